@@ -1,0 +1,64 @@
+"""Runs two programs against each other."""
+
+import contextlib
+import dataclasses
+import os
+import pty
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+import tty
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+ZSEND = [str(ROOT / "build/zsend")]
+ZRECV = [str(ROOT / "build/zrecv")]
+ZMODEM = [sys.executable, "-m", "zmodem"]
+
+
+def peer(name, *arguments):
+    """The command line of another implementation. A missing one fails the test."""
+    path = shutil.which(name)
+    assert path, f"{name} is not installed; `make test` installs it"
+    return [path, *arguments]
+
+
+def noise(size, seed=1):
+    return random.Random(seed).randbytes(size)
+
+
+@dataclasses.dataclass
+class Run:
+    codes: tuple
+    errors: tuple
+
+
+def transfer(sender, receiver, source, target, over="pipes", timeout=60):
+    """Runs `sender` in the folder `source` against `receiver` in `target`, over pipes or a pty."""
+    with contextlib.ExitStack() as stack:
+        if over == "pty":
+            near, far = pty.openpty()
+            tty.setraw(far)
+            # lrzsz runs where it does in life: on the terminal side, whose modes it sets.
+            sender_is_lrzsz = Path(sender[0]).name in ("sz", "sb", "sx")
+            ends = [(far, far), (near, near)] if sender_is_lrzsz else [(near, near), (far, far)]
+        else:
+            forward, back = os.pipe(), os.pipe()
+            ends = [(back[0], forward[1]), (forward[0], back[1])]
+        logs = [stack.enter_context(tempfile.TemporaryFile()) for _ in ends]
+        children = []
+        for command, folder, (stdin, stdout), log in zip(
+            (sender, receiver), (source, target), ends, logs
+        ):
+            child = subprocess.Popen(command, cwd=folder, stdin=stdin, stdout=stdout, stderr=log)
+            stack.callback(child.wait)
+            stack.callback(child.kill)
+            children.append(child)
+        for descriptor in {descriptor for end in ends for descriptor in end}:
+            os.close(descriptor)
+        codes = tuple(child.wait(timeout) for child in children)
+        for log in logs:
+            log.seek(0)
+        return Run(codes, tuple(log.read().decode(errors="replace") for log in logs))

@@ -1,0 +1,142 @@
+//! What a session tells its caller, and what the caller can say back.
+
+use crate::error::Error;
+use crate::store::Offer;
+
+/// Something that happened in a session. A peer's bytes are raw: show them with
+/// [`Printable`](crate::Printable).
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// A file begins; exactly one [`Event::Finished`] follows. A receiver may reply
+    /// [`Reply::Later`].
+    Offer(&'a Offer<'a>),
+    /// The file moved on. There is one at its start and, when it is done, one at its end.
+    Progress(Progress),
+    /// The file ended.
+    #[non_exhaustive]
+    Finished {
+        /// How.
+        outcome: &'a Outcome,
+        /// How much of it the receiver is known to hold.
+        bytes: u64,
+        /// Where the sink put the file, or the part that it kept.
+        stored_as: Option<&'a [u8]>,
+    },
+    /// The peer's text for the user (ZSTDERR).
+    Message(&'a [u8]),
+    /// The receiver's free bytes, up to 4 GiB; `None` if it sets no limit or does not say.
+    FreeSpace(Option<u64>),
+    /// The sender's command, with `commands` on. Reply [`Reply::Status`], or [`Reply::Later`];
+    /// anything else refuses it. Until then the link is free for a transfer back.
+    Command(&'a [u8]),
+    /// The status of the command that was sent.
+    CommandDone(i32),
+    /// The command that was sent is sending files back. Run a receiver on the link, within the
+    /// call or after [`Reply::Later`], then reply [`Reply::Continue`].
+    TransferBack,
+    /// ZTERM mode began.
+    ZtermEntered,
+    /// A ZTERM message. One whose acknowledgement was lost arrives twice.
+    ZtermMessage(&'a [u8]),
+    /// The peer acknowledged the last ZTERM message, so another can be sent.
+    ZtermDelivered,
+}
+
+/// How far a transfer is. Counts are in bytes of the file, and include what a resume saved.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Bytes handed to the line; for a receiver, the same as `confirmed`.
+    pub sent: u64,
+    /// Bytes that the receiver is known to hold.
+    pub confirmed: u64,
+    /// The file's announced size.
+    pub size: Option<u64>,
+    /// The offset at which this file started: not 0 after a resume.
+    pub start: u64,
+    /// The file's place in the batch, from 1.
+    pub file_number: u32,
+    /// Files in the batch, if the sender says.
+    pub batch_files: Option<u32>,
+    /// Bytes of the batch that are confirmed or were passed over.
+    pub batch_confirmed: u64,
+    /// Bytes in the batch, if the sender says.
+    pub batch_size: Option<u64>,
+    /// Recoveries in this file.
+    pub retries: u32,
+}
+
+/// How a file ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(clippy::large_enum_variant, reason = "there is no heap to box the error on")]
+pub enum Outcome {
+    /// The receiver has all of it.
+    Done,
+    /// It was passed over on purpose.
+    Skipped(SkipReason),
+    /// It did not arrive.
+    Failed(Error),
+}
+
+/// Why a file was passed over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SkipReason {
+    /// This end's caller chose to.
+    Caller,
+    /// The peer chose to.
+    Peer,
+    /// The receiver keeps the file of that name that it has.
+    Exists,
+    /// The receiver already has this very file.
+    Identical,
+    /// Only existing files were wanted.
+    Absent,
+}
+
+/// The caller's answer to an [`Event`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reply {
+    /// Go on. To an offer: pass it to the sink.
+    #[default]
+    Continue,
+    /// Skip the current file.
+    Skip,
+    /// Cancel the session.
+    Cancel,
+    /// The answer will come through [`Session::reply`](crate::Session::reply). For events that
+    /// need no answer, the same as `Continue`.
+    Later,
+    /// A command's exit status.
+    Status(i32),
+}
+
+/// What a session wants done to the line itself. Both may be ignored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Signal {
+    /// Send a break, after the output taken so far.
+    Break,
+    /// Output that was taken but is not yet on the line is useless: drop it.
+    Purge,
+}
+
+/// Hears a session's events. Closures do, and `()` ignores them.
+pub trait Observer {
+    /// Called from within the session's methods.
+    fn event(&mut self, event: Event<'_>) -> Reply;
+}
+
+impl Observer for () {
+    fn event(&mut self, _: Event<'_>) -> Reply {
+        Reply::Continue
+    }
+}
+
+impl<F: FnMut(Event<'_>) -> Reply> Observer for F {
+    fn event(&mut self, event: Event<'_>) -> Reply {
+        self(event)
+    }
+}

@@ -1,0 +1,234 @@
+//! What is the same for every machine: the clock, output, the watchdog and the end.
+
+use super::ending::Ending;
+use super::ledger::Ledger;
+use super::outbox::Outbox;
+use super::symptoms::Symptoms;
+use super::timing::{Timer, Watchdog};
+use super::{Common, Cx, Machine, Step};
+use crate::bytes::{head, tail, tail_mut};
+use crate::error::{Error, ErrorKind};
+use crate::event::{Observer, Reply, Signal};
+use crate::options::Options;
+use crate::time::Instant;
+use crate::wire::Decoder;
+
+/// The least room that a machine is given to write to.
+const LEAST_ROOM: usize = 16;
+
+pub(crate) struct Engine<M> {
+    pub(super) common: Common,
+    pub(super) machine: M,
+}
+
+/// An engine with its files and observer at hand.
+pub(crate) struct Running<'a, M: Machine> {
+    machine: &'a mut M,
+    cx: Cx<'a, M>,
+}
+
+impl<M: Machine> Engine<M> {
+    #[inline]
+    pub fn new(options: &Options) -> Self {
+        let common = Common {
+            options: options.clone(),
+            now: Instant::default(),
+            decoder: Decoder::new(),
+            outbox: Outbox::new(),
+            timer: Timer::new(),
+            wake: Instant::default(),
+            watchdog: Watchdog::new(),
+            symptoms: Symptoms::new(),
+            ledger: Ledger::new(),
+            signal: None,
+            wish: Reply::Continue,
+            ending: None,
+        };
+        Self { common, machine: M::new(options) }
+    }
+
+    /// Ends the session before its first byte if `checked` is an error.
+    pub(super) fn require(&mut self, checked: Result<(), Error>) {
+        if let Err(error) = checked {
+            self.common.ledger.failure = Some(error);
+            self.common.end(Ending::at_once());
+        }
+    }
+
+    pub fn with<'a>(
+        &'a mut self,
+        files: &'a mut M::Files<'a>,
+        observer: &'a mut dyn Observer,
+    ) -> Running<'a, M> {
+        Running { machine: &mut self.machine, cx: Cx { common: &mut self.common, files, observer } }
+    }
+
+    pub fn take_signal(&mut self) -> Option<Signal> {
+        self.common.signal.take()
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        let common = &self.common;
+        let due = match &common.ending {
+            Some(_) if self.result().is_some() => return None,
+            Some(ending) => ending.deadline(common.now),
+            None => common
+                .timer
+                .due()
+                .min(common.wake)
+                .min(common.watchdog.due(common.now, &common.options)),
+        };
+        Some(due.min(common.outbox.due()))
+    }
+
+    pub fn result(&self) -> Option<Result<(), Error>> {
+        let over = self.common.ending.as_ref()?.is_over() && self.common.outbox.is_empty();
+        over.then(|| self.common.ledger.failure.map_or(Ok(()), Err))
+    }
+
+    pub fn leftover(&self) -> &[u8] {
+        self.common.ending.as_ref().map_or(&[], Ending::leftover)
+    }
+}
+
+impl<M: Machine> Running<'_, M> {
+    pub fn feed(mut self, now: Instant, input: &[u8]) -> usize {
+        self.cx.now = self.cx.now.max(now);
+        let mut used = 0;
+        while used < input.len() {
+            let Common { ending, decoder, outbox, now, .. } = &mut *self.cx;
+            if let Some(ending) = ending {
+                return used
+                    + ending.feed(tail(input, used), *now, decoder, outbox, self.machine.buffer());
+            }
+            let (count, step) = self.machine.feed(&mut self.cx, tail(input, used));
+            used += count;
+            let Common { watchdog, options, now, .. } = &mut *self.cx;
+            let step = step.and(watchdog.count_bytes(count, *now, options));
+            self.settle(step);
+        }
+        used
+    }
+
+    pub fn take_output(mut self, now: Instant, output: &mut [u8]) -> usize {
+        self.cx.now = self.cx.now.max(now);
+        self.cx.signal = None;
+        self.run_timers();
+        let mut written = 0;
+        while written < output.len() {
+            let Common { outbox, signal, now, .. } = &mut *self.cx;
+            written += outbox.take(*now, tail_mut(output, written), signal);
+            if !self.cx.outbox.is_empty() || self.cx.ending.is_some() || written == output.len() {
+                break;
+            }
+            self.cx.wake = Instant::NEVER;
+            match self.produce(tail_mut(output, written)) {
+                Some(count) => written += count,
+                None => {
+                    let now = self.cx.now;
+                    self.cx.timer.start(now);
+                    break;
+                }
+            }
+        }
+        if written == output.len() {
+            // The caller comes back when the line has room; a wake-up before then would spin.
+            self.cx.wake = Instant::NEVER;
+        }
+        written
+    }
+
+    fn produce(&mut self, output: &mut [u8]) -> Option<usize> {
+        let mut spare = [0; LEAST_ROOM];
+        let direct = output.len() >= LEAST_ROOM;
+        let produced = self.machine.produce(&mut self.cx, if direct { output } else { &mut spare });
+        let mut count = produced.unwrap_or(Some(0));
+        if let Some(count) = &mut count {
+            if direct {
+                self.cx.outbox.count_direct(*count);
+            } else {
+                self.cx.outbox.push(head(&spare, core::mem::take(count)));
+            }
+        }
+        let wished = self.cx.wish != Reply::Continue;
+        self.settle(produced.map(drop));
+        count.or(wished.then_some(0))
+    }
+
+    fn run_timers(&mut self) {
+        let Common { ending, outbox, watchdog, options, now, .. } = &mut *self.cx;
+        let now = *now;
+        if let Some(ending) = ending {
+            return ending.tick(now, outbox);
+        }
+        if self.machine.waits_for_caller() {
+            watchdog.rest();
+        }
+        let step = match watchdog.check(now, options) {
+            Ok(()) if self.cx.timer.take_expiry(now) => self.machine.expire(&mut self.cx),
+            checked => checked,
+        };
+        self.settle(step);
+    }
+
+    pub fn skip(mut self) {
+        self.cx.wish = Reply::Skip;
+        self.prompt(Ok(()));
+    }
+
+    pub fn cancel(mut self) {
+        match &mut self.cx.ending {
+            Some(ending) => ending.stop(),
+            None => self.prompt(Err(ErrorKind::Cancelled.into())),
+        }
+    }
+
+    pub fn reply(mut self, reply: Reply) -> Result<(), Error> {
+        let step = match reply {
+            _ if self.cx.ending.is_some() => None,
+            Reply::Cancel => Some(Err(ErrorKind::Cancelled.into())),
+            _ => self.machine.reply(&mut self.cx, reply),
+        };
+        self.prompt(step.ok_or(ErrorKind::WrongState.because("no event awaits a reply"))?);
+        Ok(())
+    }
+
+    pub fn disconnect(mut self, cause: Error) {
+        if self.cx.ending.is_none() && !self.cx.ledger.complete {
+            self.fail(cause);
+        }
+        self.cx.outbox.clear();
+        self.cx.ending.get_or_insert(Ending::at_once()).stop();
+    }
+
+    /// Settles a step that the caller began, and has the caller come for its output.
+    fn prompt(&mut self, step: Step) {
+        self.settle(step);
+        self.cx.wake = self.cx.now;
+    }
+
+    /// Carries out the observer's wishes, and turns an error into the session's end.
+    fn settle(&mut self, mut step: Step) {
+        while self.cx.ending.is_none() {
+            step = match (step, core::mem::take(&mut self.cx.wish)) {
+                (Err(_), _) if self.cx.ledger.complete => return self.cx.end(Ending::at_once()),
+                (Err(error), _) => return self.fail(error),
+                (Ok(()), Reply::Cancel) => Err(ErrorKind::Cancelled.into()),
+                (Ok(()), Reply::Skip) => self.machine.skip(&mut self.cx),
+                (Ok(()), _) => return,
+            };
+        }
+    }
+
+    fn fail(&mut self, error: Error) {
+        let error = match self.cx.watchdog.has_heard() {
+            true => self.cx.ledger.locate(error),
+            false => self.cx.symptoms.explain(error, M::PEER),
+        };
+        self.cx.outbox.clear();
+        self.cx.signal = Some(Signal::Purge);
+        self.machine.abort(&mut self.cx, &error);
+        self.cx.ledger.failure = Some(error);
+        self.cx.ending.get_or_insert(Ending::at_once());
+    }
+}

@@ -1,0 +1,168 @@
+//! The state machines, and the parts that they share.
+//!
+//! A [`Machine`] knows one role of one protocol. The [`Engine`] around it does what is the same
+//! for all: it keeps the time, hands out queued bytes, watches for a peer that has stopped, and
+//! ends the session cleanly. A machine fails by returning an error; the engine then has it close
+//! its file and tell the peer.
+//!
+//! Numbers in comments are sections of the 1988 specification, or Physio-Control's requirements
+//! when they have a slash.
+
+mod ending;
+mod engine;
+mod extension;
+mod ledger;
+mod offer;
+mod outbox;
+mod pacing;
+mod parcel;
+mod receiver;
+mod sender;
+mod symptoms;
+mod timing;
+mod xmodem;
+mod zterm;
+
+use core::ops::{Deref, DerefMut};
+
+pub(crate) use engine::Engine;
+pub(crate) use receiver::Receiving;
+pub(crate) use sender::Sending;
+pub(crate) use zterm::Terminal;
+
+use crate::bytes::head;
+use crate::error::{Error, ErrorKind};
+use crate::event::{Event, Observer, Reply, Signal};
+use crate::options::Options;
+use crate::time::{Instant, Micros};
+use crate::wire::{Decoder, Token};
+use ending::Ending;
+use ledger::Ledger;
+use outbox::Outbox;
+use symptoms::Symptoms;
+use timing::{Timer, Watchdog};
+
+/// The result of a step that only a failure of the whole session can stop.
+type Step<T = ()> = Result<T, Error>;
+
+/// Tries at one place before giving up. It is also lrzsz's budget.
+const MAX_FAILURES: u8 = 20;
+
+/// One role of one protocol.
+pub(crate) trait Machine: Sized {
+    /// The source or sink.
+    type Files<'a>: ?Sized + 'a;
+
+    /// What to call the other end in an error.
+    const PEER: &'static str;
+
+    fn new(options: &Options) -> Self;
+
+    /// Uses at least one byte of `input`, and returns how many, even if it fails.
+    fn feed(&mut self, cx: &mut Cx<'_, Self>, input: &[u8]) -> (usize, Step);
+
+    /// The timer ran out.
+    fn expire(&mut self, cx: &mut Cx<'_, Self>) -> Step;
+
+    /// With the outbox empty: does the next thing, and returns the bytes that it wrote straight to
+    /// `output`, or `None` if there is nothing to do.
+    fn produce(&mut self, cx: &mut Cx<'_, Self>, output: &mut [u8]) -> Step<Option<usize>>;
+
+    /// Whether it is the caller, not the peer, who is being waited for.
+    fn waits_for_caller(&self) -> bool;
+
+    fn skip(&mut self, cx: &mut Cx<'_, Self>) -> Step;
+
+    /// Takes a late answer, or returns `None` if none is awaited.
+    fn reply(&mut self, cx: &mut Cx<'_, Self>, reply: Reply) -> Option<Step>;
+
+    /// The session fails: closes the open file, and queues the last words.
+    fn abort(&mut self, cx: &mut Cx<'_, Self>, error: &Error);
+
+    /// Room for a subpacket that arrives while the session ends.
+    fn buffer(&mut self) -> &mut [u8];
+}
+
+/// The state that every machine has.
+pub(crate) struct Common {
+    options: Options,
+    now: Instant,
+    decoder: Decoder,
+    outbox: Outbox,
+    timer: Timer,
+    /// When `produce` will have something to do that it has not now.
+    wake: Instant,
+    watchdog: Watchdog,
+    symptoms: Symptoms,
+    ledger: Ledger,
+    signal: Option<Signal>,
+    /// A skip or cancel that the observer asked for, to be carried out between steps.
+    wish: Reply,
+    ending: Option<Ending>,
+}
+
+/// All that a machine can reach during one call.
+pub(crate) struct Cx<'a, M: Machine> {
+    common: &'a mut Common,
+    files: &'a mut M::Files<'a>,
+    observer: &'a mut dyn Observer,
+}
+
+impl<M: Machine> Deref for Cx<'_, M> {
+    type Target = Common;
+
+    fn deref(&self) -> &Common {
+        self.common
+    }
+}
+
+impl<M: Machine> DerefMut for Cx<'_, M> {
+    fn deref_mut(&mut self) -> &mut Common {
+        self.common
+    }
+}
+
+impl<M: Machine> Cx<'_, M> {
+    fn tell(&mut self, event: Event<'_>) -> Reply {
+        self.common.tell(self.observer, event)
+    }
+}
+
+impl Common {
+    fn tell(&mut self, observer: &mut dyn Observer, event: Event<'_>) -> Reply {
+        let reply = observer.event(event);
+        if matches!(reply, Reply::Skip | Reply::Cancel) && self.wish != Reply::Cancel {
+            self.wish = reply;
+        }
+        reply
+    }
+
+    /// Reads the next ZMODEM token, and keeps the books on what the line is like.
+    fn decode(&mut self, input: &[u8], buffer: &mut [u8]) -> (usize, Step<Option<Token>>) {
+        let (used, token) = self.decoder.decode(input, buffer);
+        self.symptoms.note(head(input, used), token.as_ref(), self.watchdog.has_heard());
+        if self.symptoms.lacks_zdle() {
+            self.watchdog.hasten(self.now);
+        }
+        let step = match token {
+            Some(Token::Cancel) => Err(ErrorKind::PeerCancelled.into()),
+            Some(Token::Header(header)) => {
+                // Omen's programs take only variable headers once they have sent one.
+                self.outbox.variable |= header.variable && header.extension().is_none();
+                self.watchdog.count_header()
+            }
+            _ => Ok(()),
+        };
+        (used, step.map(|()| token))
+    }
+
+    /// Sets the retry timer.
+    fn arm(&mut self, wait: Micros) {
+        self.timer.arm(wait, &self.options);
+    }
+
+    /// The session has run its course.
+    fn end(&mut self, ending: Ending) {
+        self.ending = Some(ending);
+    }
+}

@@ -1,0 +1,295 @@
+//! A sender's picture of the line, and what follows from it.
+//!
+//! An error costs the damaged subpacket and everything sent after it. So the sender keeps only as
+//! much in flight as the line itself holds, and shortens subpackets as errors get closer. It
+//! learns from *probes*: subpackets that end in ZCRCQ or ZCRCW, whose ZACKs give the round trip
+//! and the rate. Counts here are bytes on the wire, except for a probe's file offset.
+
+use super::timing::SLOWEST_BYTE;
+use crate::time::{Instant, MILLISECOND, Micros, SECOND};
+
+const PROBES: usize = 32;
+/// Slots that only a probe which must be sent can take.
+const RESERVED_PROBES: usize = 4;
+const SHORTEST: usize = 32;
+const STANDARD: usize = 1024;
+/// The most that a line is thought to queue where nothing can be seen of it.
+const DEEPEST_QUEUE: u64 = 1 << 20;
+/// Tests of a receiver that has not acknowledged yet; noise may eat the first ones.
+const ACK_TESTS: u8 = 8;
+
+#[derive(Clone, Copy, Default)]
+struct Probe {
+    offset: u64,
+    sent: Mark,
+    /// The last acknowledgement before it was sent.
+    delivered: Mark,
+    /// It was sent before a rewind.
+    stale: bool,
+}
+
+/// A place in the output, and a time.
+#[derive(Clone, Copy, Default)]
+pub struct Mark {
+    pub wire: u64,
+    pub at: Instant,
+}
+
+/// Whether the receiver answers ZCRCQ.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Acks {
+    Untested,
+    Given,
+    Withheld,
+}
+
+/// What a ZACK's offset turned out to be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Match {
+    Oldest,
+    Later,
+    Stale,
+    Unknown,
+}
+
+pub struct Pacer {
+    pub acks: Acks,
+    tests: u8,
+    probes: [Probe; PROBES],
+    count: usize,
+    /// The shortest round trip.
+    round_trip: Option<Micros>,
+    /// Bytes a second that were really delivered over a round trip, at best.
+    rate: u64,
+    /// Bytes a second that the gap between two ZACKs, or a header's own bytes, suggest. It is
+    /// known a round trip after the start, but can be far too high.
+    hinted_rate: Option<u64>,
+    delivered: Mark,
+    /// Output up to here has left the line, acknowledged or not.
+    drained: u64,
+    /// Where the output stood at the last error.
+    rewound: u64,
+    last_probe: u64,
+    errors: u32,
+    /// Bytes between errors, on average.
+    gap: u64,
+    /// Bytes delivered since the last error.
+    run: u64,
+}
+
+fn bytes_in(rate: u64, span: Micros) -> u64 {
+    rate.saturating_mul(span) / SECOND
+}
+
+fn rate_of(bytes: u64, span: Micros) -> u64 {
+    bytes.saturating_mul(SECOND) / span.max(1)
+}
+
+impl Pacer {
+    pub fn new() -> Self {
+        Self {
+            acks: Acks::Untested,
+            tests: 0,
+            probes: [Probe::default(); PROBES],
+            count: 0,
+            round_trip: None,
+            rate: SECOND / SLOWEST_BYTE,
+            hinted_rate: None,
+            delivered: Mark::default(),
+            drained: 0,
+            rewound: 0,
+            last_probe: 0,
+            errors: 0,
+            gap: 0,
+            run: 0,
+        }
+    }
+
+    pub fn round_trip(&self) -> Option<Micros> {
+        self.round_trip
+    }
+
+    fn note_round_trip(&mut self, span: Micros) {
+        self.round_trip = Some(self.round_trip.map_or(span, |shortest| shortest.min(span)));
+    }
+
+    /// A request that began at `sent` has been answered, and the line is empty.
+    pub fn exchanged(&mut self, sent: Mark, now: Mark) {
+        let span = now.at.since(sent.at);
+        self.note_round_trip(span);
+        self.rate = self.rate.max(rate_of(now.wire - sent.wire, span));
+        self.emptied(now);
+    }
+
+    /// All output has arrived.
+    pub fn emptied(&mut self, now: Mark) {
+        self.run += now.wire - self.delivered.wire.max(self.rewound);
+        (self.delivered, self.drained, self.last_probe, self.count) = (now, now.wire, now.wire, 0);
+    }
+
+    /// `bytes` of one header took `span` to come in, so the line is slow rather than far.
+    pub fn trickled(&mut self, bytes: u64, span: Micros) {
+        if self.acks == Acks::Untested {
+            self.hinted_rate = Some(rate_of(2 * bytes, span));
+        }
+    }
+
+    /// No error so far, or none for so long that the line must have changed.
+    pub fn is_calm(&self) -> bool {
+        self.errors == 0 || self.run > 16 * self.gap
+    }
+
+    pub fn subpacket_len(&self, longest: usize, failures: u8) -> usize {
+        let len = if self.is_calm() {
+            // Past the standard length there is little to gain, so it takes a long clean run.
+            1 << (self.run / 8).clamp(STANDARD as u64, 8192).ilog2()
+        } else {
+            // Each subpacket costs 6 bytes and each error about two subpackets; the sum is least here.
+            ((3 * self.gap.max(self.run)).isqrt().min(STANDARD as u64) as usize) & !7
+        };
+        (len >> failures.saturating_sub(1).min(8)).max(SHORTEST).min(longest)
+    }
+
+    /// How far the output may run past a probe before its ZACK is due.
+    fn pipe(&self) -> u64 {
+        let round_trip = self.round_trip.unwrap_or(0);
+        if self.acks != Acks::Given {
+            // Until the rate is known, a long round trip is taken for distance.
+            return bytes_in(self.hinted_rate.unwrap_or(1 << 20), round_trip)
+                .max(2 * STANDARD as u64);
+        }
+        let rate =
+            if self.errors == 0 { self.rate.max(self.hinted_rate.unwrap_or(0)) } else { self.rate };
+        let held = bytes_in(rate, round_trip + 2 * MILLISECOND);
+        let spare = match self.is_calm() {
+            true => bytes_in(rate, 20 * MILLISECOND) + (self.run / 8).min(rate),
+            false => self.gap.max(self.run) / 128,
+        };
+        held + spare.max(held / 8)
+    }
+
+    fn outstanding(&self) -> &[Probe] {
+        self.probes.get(..self.count).unwrap_or_default()
+    }
+
+    fn oldest(&self) -> Option<&Probe> {
+        self.outstanding().iter().find(|probe| !probe.stale)
+    }
+
+    pub fn awaits_ack(&self) -> bool {
+        self.oldest().is_some()
+    }
+
+    pub fn has_room(&self, wire: u64) -> bool {
+        self.acks == Acks::Withheld
+            || self.oldest().is_none_or(|probe| wire - probe.sent.wire < self.pipe())
+    }
+
+    pub fn probe_is_due(&self, wire: u64) -> bool {
+        let held = bytes_in(self.rate, self.round_trip.unwrap_or(0));
+        let spacing = match self.acks {
+            Acks::Given => (self.pipe() / 8).min((held / 8).max(128 << 10)),
+            Acks::Untested | Acks::Withheld => 0,
+        };
+        let fresh = self.outstanding().iter().filter(|probe| !probe.stale).count();
+        wire - self.last_probe >= spacing && fresh < PROBES - RESERVED_PROBES
+    }
+
+    pub fn probe(&mut self, offset: u64, sent: Mark) {
+        if self.count == PROBES {
+            self.forget(1);
+        }
+        if let Some(slot) = self.probes.get_mut(self.count) {
+            *slot = Probe { offset, sent, delivered: self.delivered, stale: false };
+            self.count += 1;
+        }
+        self.last_probe = sent.wire;
+    }
+
+    fn forget(&mut self, oldest: usize) {
+        self.probes.copy_within(oldest..self.count, 0);
+        self.count -= oldest;
+    }
+
+    fn find(&self, offset: u64, stale: bool) -> Option<usize> {
+        self.outstanding().iter().position(|probe| probe.offset == offset && probe.stale == stale)
+    }
+
+    pub fn classify(&self, offset: u64) -> Match {
+        match (self.find(offset, false), self.find(offset, true)) {
+            (Some(_), _) if self.oldest().is_some_and(|probe| probe.offset == offset) => {
+                Match::Oldest
+            }
+            (Some(_), _) => Match::Later,
+            (None, Some(_)) => Match::Stale,
+            (None, None) => Match::Unknown,
+        }
+    }
+
+    /// The probe at `offset`, and so every earlier one, has arrived.
+    pub fn acknowledge(&mut self, offset: u64, now: Instant) {
+        let Some((index, &probe)) =
+            self.find(offset, false).and_then(|index| Some((index, self.probes.get(index)?)))
+        else {
+            return;
+        };
+        // With a stale twin, it is not known which of them this answers.
+        if self.find(offset, true).is_none() {
+            self.note_round_trip(now.since(probe.sent.at));
+            self.rate = self.rate.max(rate_of(
+                probe.sent.wire - probe.delivered.wire,
+                now.since(probe.delivered.at),
+            ));
+        }
+        let paired = rate_of(probe.sent.wire - self.delivered.wire, now.since(self.delivered.at));
+        self.hinted_rate = Some(if self.acks == Acks::Given {
+            paired.max(self.hinted_rate.unwrap_or(0))
+        } else {
+            self.hinted_rate.unwrap_or(1 << 20)
+        });
+        self.run += probe.sent.wire - self.delivered.wire.max(self.rewound);
+        self.delivered = Mark { wire: probe.sent.wire, at: now };
+        self.drained = probe.sent.wire;
+        self.acks = Acks::Given;
+        self.forget(index + 1);
+    }
+
+    /// The receiver has asked for data again; `good` bytes got through since it last did. Returns
+    /// how long it is before a request can be about what is sent from now on.
+    pub fn rewind(&mut self, wire: u64, good: u64, subpacket: usize) -> Micros {
+        self.errors = self.errors.saturating_add(1);
+        let weight = u64::from(self.errors.min(8));
+        let sample = good.max(self.run) + subpacket as u64;
+        self.gap = (self.gap * (weight - 1) + sample) / weight;
+        // The rate is only ever raised by a ZACK, so errors let it sink towards what is true now.
+        self.rate -= self.rate / 16;
+        self.drained = self.drained.max(self.rewound);
+        let stale = self.oldest().map_or(0, |probe| wire - probe.sent.wire);
+        (self.run, self.rewound) = (0, wire);
+        self.probes.iter_mut().for_each(|probe| probe.stale = true);
+        if self.acks != Acks::Given && self.tests < ACK_TESTS {
+            (self.acks, self.tests) = (Acks::Untested, self.tests + 1);
+        }
+        self.round_trip.unwrap_or(0).max(self.time_for(stale)) * 3 / 4
+    }
+
+    fn time_for(&self, bytes: u64) -> Micros {
+        bytes.min(DEEPEST_QUEUE.max(self.rate)) * SECOND / self.rate.max(1)
+    }
+
+    /// How long the line may need for the output up to `wire`.
+    pub fn backlog(&self, wire: u64) -> Micros {
+        self.time_for(wire - self.drained)
+    }
+
+    /// How long until some answer to the output up to `wire` is overdue.
+    pub fn answer_time(&self, wire: u64) -> Micros {
+        self.backlog(wire) * 5 / 4 + self.round_trip.unwrap_or(0) * 3 / 2 + 20 * MILLISECOND
+    }
+
+    /// How long the first ZACK is waited for before the receiver is taken to give none.
+    pub fn test_time(&self) -> Micros {
+        let ahead = self.oldest().map_or(0, |probe| self.backlog(probe.sent.wire));
+        (ahead + self.round_trip.unwrap_or(0) * 3 / 2).min(10 * SECOND) + 50 * MILLISECOND
+    }
+}

@@ -1,0 +1,667 @@
+//! A ZMODEM receiver between files: start-up, offers, commands and the close (8).
+
+use super::ReceiveCx;
+use super::intake::{Intake, Manner, Terms};
+use crate::bytes::head;
+use crate::error::{Error, ErrorKind};
+use crate::event::{Event, Outcome, Reply, SkipReason};
+use crate::options::{Check, Escape, Options};
+use crate::protocol::ending::Ending;
+use crate::protocol::extension::{self, SKIP_FAILED};
+use crate::protocol::timing::RESPONSE_TIME;
+use crate::protocol::{Common, MAX_FAILURES, Step};
+use crate::store::{Answer, Offer};
+use crate::time::{Instant, MILLISECOND, SECOND};
+use crate::wire::flags::*;
+use crate::wire::{Binding, Damage, FileInfo, FrameEnd, FrameType, Header, MAX_INFO, Token, crc32};
+
+/// ZCOMPL's status for a command that is not run; Physio-Control's "BAD" too (5.1/4).
+const REFUSED: i32 = -1;
+/// Requests for a CRC before the sender is taken not to know ZCRC.
+const COMPARE_TRIES: u8 = 2;
+
+enum State {
+    Unstarted,
+    /// ZCHALLENGE is out.
+    Challenging,
+    /// `Dialogue::answer` is out, and the sender's next move is awaited.
+    Waiting,
+    /// The caller is thinking about an offer. `held` is its length while the buffer has it.
+    Deciding {
+        terms: Terms,
+        flags: [u8; 4],
+        held: Option<usize>,
+        accepted: bool,
+    },
+    /// ZCRC is out.
+    Comparing {
+        terms: Terms,
+        length: u64,
+        crc: u32,
+        tries: u8,
+    },
+    Receiving(Intake),
+    /// A command of this length is in the buffer, to run once its early ZCOMPL is out.
+    AboutToRun(usize),
+    /// The caller is running a command; `answered` if ZCOMPL went first.
+    Running {
+        answered: bool,
+    },
+}
+
+pub struct Dialogue {
+    state: State,
+    manner: Manner,
+    /// The header whose subpacket comes next.
+    frame: Header,
+    /// The last word between files: ZRINIT, ZSKIP or ZCOMPL.
+    answer: Header,
+    answered_at: Instant,
+    /// The fingerprint of the offer or command that `answer` is about.
+    answered: Option<u32>,
+    /// The skipped file's stream may still be arriving. A second ZSKIP now would strike the next file.
+    skip_in_flight: bool,
+    failures: u8,
+}
+
+/// What a receiver with these options can do (11.2).
+pub fn zrinit(options: &Options, expands_lzw: bool) -> Header {
+    let flag = |flag: u8, is_set: bool| if is_set { flag } else { 0 };
+    let escapes =
+        flag(ESCCTL, matches!(options.escape, Escape::Ssh | Escape::Controls | Escape::All));
+    if options.physio() {
+        return Header::with_flags(FrameType::ZRINIT, [CANFDX | CANOVIO | escapes, 0, 0, 0]);
+    }
+    let flags = flag(CANFDX, !options.half_duplex)
+        | flag(CANOVIO, options.window == 0)
+        | flag(CANBRK, options.can_break)
+        | flag(CANFC32 | CANRLE, options.check == Check::Crc32)
+        | flag(CANLZW, expands_lzw)
+        | escapes;
+    let [low, high] = (options.window as u16).to_le_bytes();
+    Header::with_flags(FrameType::ZRINIT, [flags, flag(CAN_EXTEND, options.extends()), high, low])
+}
+
+impl Dialogue {
+    #[inline]
+    pub fn new() -> Self {
+        let nothing = Header::new(FrameType::ZNAK, 0);
+        Self {
+            state: State::Unstarted,
+            manner: Manner::default(),
+            frame: nothing,
+            answer: nothing,
+            answered_at: Instant::default(),
+            answered: None,
+            skip_in_flight: false,
+            failures: 0,
+        }
+    }
+
+    /// The ZCOMPL that ended ZTERM mode is the last word, to repeat if it was lost.
+    pub fn follow(&mut self, common: &mut Common) -> Result<(), Error> {
+        if !matches!(self.state, State::Unstarted) {
+            return Err(ErrorKind::WrongState.because("the session has begun"));
+        }
+        (self.state, self.answer) = (State::Waiting, Header::new(FrameType::ZCOMPL, 0));
+        common.watchdog.hear();
+        common.arm(RESPONSE_TIME);
+        Ok(())
+    }
+
+    pub fn waits_for_caller(&self) -> bool {
+        matches!(self.state, State::Deciding { accepted: false, .. } | State::Running { .. })
+    }
+
+    pub fn sink_is_open(&self) -> bool {
+        matches!(self.state, State::Comparing { .. } | State::Receiving(_))
+    }
+
+    pub fn produce(&mut self, cx: &mut ReceiveCx<'_>, buffer: &[u8]) -> Step<bool> {
+        match &mut self.state {
+            State::Unstarted => self.begin(cx),
+            State::Receiving(intake) => return intake.produce(cx),
+            &mut State::AboutToRun(len) if cx.now > self.answered_at => {
+                self.run(cx, head(buffer, len), true)
+            }
+            State::AboutToRun(_) => {
+                // The command must wait for a later call, so that its ZCOMPL is on the line first.
+                cx.wake = cx.now.after(MILLISECOND);
+                return Ok(false);
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn begin(&mut self, cx: &mut ReceiveCx<'_>) {
+        match cx.options.challenge {
+            0 => self.ready(cx, None),
+            challenge => {
+                self.say(cx, Header::new(FrameType::ZCHALLENGE, challenge), None);
+                self.state = State::Challenging;
+            }
+        }
+    }
+
+    /// Sends ZRINIT, which after a file with the extension carries that file's tag.
+    fn ready(&mut self, cx: &mut ReceiveCx<'_>, tag: Option<u8>) {
+        let flags = zrinit(&cx.options, cx.files.converts()).value();
+        self.say(cx, extension::about(tag, FrameType::ZRINIT, flags.into(), 0), None);
+    }
+
+    /// Gives a new last word, and waits.
+    fn say(&mut self, cx: &mut ReceiveCx<'_>, answer: Header, about: Option<u32>) {
+        (self.state, self.answer, self.answered, self.answered_at) =
+            (State::Waiting, answer, about, cx.now);
+        (self.failures, self.skip_in_flight) = (0, false);
+        cx.timer.clear();
+        self.say_again(cx);
+    }
+
+    fn say_again(&mut self, cx: &mut ReceiveCx<'_>) {
+        cx.outbox.hex(self.answer);
+        self.arm(cx);
+    }
+
+    fn arm(&self, cx: &mut ReceiveCx<'_>) {
+        let brisk = (cx.symptoms.noisy && self.answer.extension().is_none()) || self.skip_in_flight;
+        cx.arm(if brisk { self.manner.retry_time() + SECOND } else { RESPONSE_TIME });
+    }
+
+    pub fn expire(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
+        match &mut self.state {
+            State::Receiving(intake) => return intake.expire(cx, &self.manner),
+            State::Comparing { tries: COMPARE_TRIES.., .. } => return self.compared(cx, None),
+            State::Comparing { .. } => self.ask_for_crc(cx),
+            State::Waiting if self.answer.kind == FrameType::ZSKIP => {
+                // It is not known whether the ZSKIP or the next offer was lost; ZNAK suits both.
+                self.skip_in_flight = false;
+                cx.decoder.expect_header();
+                cx.outbox.hex(Header::new(FrameType::ZNAK, 0));
+                self.arm(cx);
+            }
+            State::Waiting | State::Challenging => {
+                cx.decoder.expect_header();
+                self.say_again(cx);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn feed(
+        &mut self,
+        cx: &mut ReceiveCx<'_>,
+        input: &[u8],
+        buffer: &mut [u8],
+    ) -> (usize, Step) {
+        // The buffer is in use while a command waits to run.
+        let room = if matches!(self.state, State::AboutToRun(_)) {
+            0
+        } else {
+            cx.options.subpacket_room()
+        };
+        let (used, token) = cx.decode(input, buffer.get_mut(..room).unwrap_or_default());
+        let step = token.and_then(|token| self.on_token(cx, token, used, buffer));
+        // The timer measures silence, once there is a sender whose frames may be long in coming.
+        match &self.state {
+            State::Receiving(intake) => intake.arm(cx, &self.manner),
+            State::Waiting if cx.watchdog.has_heard() && !cx.options.physio() => self.arm(cx),
+            _ => {}
+        }
+        (used, step)
+    }
+
+    fn on_token(
+        &mut self,
+        cx: &mut ReceiveCx<'_>,
+        token: Option<Token>,
+        used: usize,
+        buffer: &[u8],
+    ) -> Step {
+        match (&mut self.state, token) {
+            (_, Some(Token::Header(header))) => self.on_header(cx, &header),
+            (State::Receiving(intake), Some(Token::Subpacket { len, end }))
+                if self.frame.kind == FrameType::ZDATA =>
+            {
+                intake.on_subpacket(cx, &self.manner, head(buffer, len), end)
+            }
+            (_, Some(Token::Subpacket { len, end })) => {
+                self.on_subpacket(cx, head(buffer, len), end)
+            }
+            (State::Receiving(intake), token) => intake.on_trouble(cx, &self.manner, token, used),
+            (_, Some(Token::Damaged(damage))) => self.on_damage(cx, damage, buffer),
+            (State::Waiting, Some(Token::Stray(FrameEnd::Wait)))
+                if self.answer.kind == FrameType::ZSKIP =>
+            {
+                self.on_leftover_of_file(cx);
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn on_header(&mut self, cx: &mut ReceiveCx<'_>, header: &Header) -> Step {
+        self.frame = *header;
+        (cx.decoder.binding, cx.decoder.keep_flow_control) = (Binding::Plain, false);
+        if matches!(
+            header.kind,
+            FrameType::ZRQINIT
+                | FrameType::ZSINIT
+                | FrameType::ZFILE
+                | FrameType::ZCOMMAND
+                | FrameType::ZFIN
+        ) {
+            cx.watchdog.hear();
+        }
+        if let (State::Deciding { held, .. }, true) = (&mut self.state, header.kind.has_data()) {
+            *held = None;
+        }
+        match (&mut self.state, header.kind) {
+            (_, FrameType::ZABORT | FrameType::ZCAN) => return Err(ErrorKind::PeerCancelled.into()),
+            (_, FrameType::ZFERR) => {
+                return Err(ErrorKind::Abandoned.because("the sender reports a file error"));
+            }
+            (_, FrameType::ZFIN) => self.on_zfin(cx),
+            (State::Challenging, FrameType::ZACK) if header.value() == cx.options.challenge => {
+                cx.watchdog.progress();
+                self.ready(cx, None);
+            }
+            (State::Challenging, FrameType::ZACK) => {
+                return Err(ErrorKind::Protocol.because("it failed the challenge"));
+            }
+            (State::Unstarted, _)
+                if cx.options.challenge != 0 || header.kind == FrameType::ZRQINIT =>
+            {
+                cx.decoder.expect_header();
+                self.begin(cx);
+            }
+            (State::Challenging, kind) => {
+                cx.decoder.expect_header();
+                if kind != FrameType::ZCHALLENGE {
+                    self.say_again(cx);
+                }
+            }
+            (
+                _,
+                FrameType::ZFILE | FrameType::ZSINIT | FrameType::ZCOMMAND | FrameType::ZSTDERR,
+            ) => {}
+            (State::Receiving(intake), FrameType::ZDATA) => {
+                intake.on_zdata(cx, &mut self.manner, header)?
+            }
+            (State::Receiving(intake), FrameType::ZEOF) => {
+                if intake.on_zeof(cx, &self.manner, header)? {
+                    let tag = intake.terms.tag;
+                    self.ready(cx, tag);
+                }
+            }
+            (State::Receiving(intake), FrameType::ZNAK | FrameType::ZRQINIT) => {
+                intake.on_nak(cx, &self.manner)?
+            }
+            (State::Receiving(Intake { terms, .. }), FrameType::ZSKIP)
+                if !extension::is_stale(header, terms.tag) =>
+            {
+                let tag = terms.tag;
+                cx.close_part(Outcome::Skipped(SkipReason::Peer));
+                self.ready(cx, tag);
+            }
+            (State::Comparing { terms, length, crc, .. }, FrameType::ZCRC)
+                if !extension::is_stale(header, terms.tag) =>
+            {
+                let matched = (header.value() == *crc).then_some(*length);
+                return self.compared(cx, matched);
+            }
+            (State::Comparing { .. }, FrameType::ZNAK) => self.ask_for_crc(cx),
+            (State::Waiting, _) => self.on_header_between_files(cx, header),
+            _ => cx.decoder.expect_header(),
+        }
+        Ok(())
+    }
+
+    fn on_header_between_files(&mut self, cx: &mut ReceiveCx<'_>, header: &Header) {
+        cx.decoder.expect_header();
+        let skipped = self.answer.kind == FrameType::ZSKIP;
+        match header.kind {
+            FrameType::ZRQINIT if self.answer.kind == FrameType::ZRINIT => self.say_again(cx),
+            FrameType::ZRQINIT => self.ready(cx, None),
+            FrameType::ZFREECNT if !cx.options.physio() => {
+                let limit = (cx.options.max_bytes != 0)
+                    .then(|| cx.options.max_bytes.saturating_sub(cx.ledger.stored));
+                let free = [cx.files.free_space(), limit].into_iter().flatten().min();
+                // 0 would mean "no limit", and so would all ones to lrzsz's mind.
+                let free = free.map_or(0, |free| free.clamp(1, u64::from(u32::MAX) - 1) as u32);
+                cx.outbox.hex(Header::new(FrameType::ZACK, free));
+            }
+            FrameType::ZDATA | FrameType::ZEOF if skipped => {
+                self.on_leftover_of_file(cx);
+                self.skip_in_flight &= header.kind != FrameType::ZEOF;
+            }
+            FrameType::ZNAK if skipped => self.on_leftover_of_file(cx),
+            FrameType::ZSKIP if self.answer.extension().is_none() => self.ready(cx, None),
+            FrameType::ZDATA if cx.options.physio() && self.answer.kind == FrameType::ZRINIT => {
+                cx.outbox.hex(Header::new(FrameType::ZNAK, 0))
+            }
+            FrameType::ZEOF | FrameType::ZDATA | FrameType::ZNAK | FrameType::ZSKIP => {
+                self.say_again(cx)
+            }
+            // Our own echo, or another receiver.
+            FrameType::ZRINIT => {}
+            // 4.4.7/1. Other senders may answer a ZNAK with a repeat that leaves a stale answer.
+            _ if cx.options.physio() => cx.outbox.hex(Header::new(FrameType::ZNAK, 0)),
+            _ => {}
+        }
+    }
+
+    /// The sender is still on a file that was skipped.
+    fn on_leftover_of_file(&mut self, cx: &mut ReceiveCx<'_>) {
+        if !self.skip_in_flight {
+            self.say_again(cx);
+            self.skip_in_flight = self.answer.extension().is_none();
+        }
+    }
+
+    fn on_zfin(&mut self, cx: &mut ReceiveCx<'_>) {
+        self.leave_file(cx, Outcome::Failed(cx.ledger.locate(ErrorKind::Abandoned.into())));
+        cx.outbox.hex(Header::new(FrameType::ZFIN, 0));
+        cx.end(Ending::over_and_out());
+    }
+
+    fn leave_file(&mut self, cx: &mut ReceiveCx<'_>, outcome: Outcome) {
+        if self.sink_is_open() {
+            cx.close_part(outcome)
+        } else {
+            cx.pass_over(outcome)
+        }
+        self.state = State::Waiting;
+    }
+
+    fn on_damage(&mut self, cx: &mut ReceiveCx<'_>, damage: Damage, buffer: &[u8]) -> Step {
+        let in_skipped_stream = damage == Damage::Header && self.answer.kind == FrameType::ZSKIP;
+        if in_skipped_stream
+            || matches!(self.state, State::Unstarted | State::AboutToRun(_) | State::Running { .. })
+        {
+            return Ok(());
+        }
+        self.failures = self.failures.saturating_add(cx.watchdog.has_heard().into());
+        if damage == Damage::TooLong && self.frame.kind == FrameType::ZFILE && self.failures > 1 {
+            self.leave_file(cx, Outcome::Failed(ErrorKind::Abandoned.into()));
+            return self.reject_long_offer(cx, head(buffer, MAX_INFO), Terms::of(&[], &cx.options));
+        }
+        if cx.symptoms.lacks_bit_7(self.failures) {
+            return Err(ErrorKind::SevenBitPath.into());
+        }
+        if self.failures > MAX_FAILURES {
+            return Err(ErrorKind::Stuck.into());
+        }
+        match self.state {
+            State::Waiting if cx.options.physio() => self.say_again(cx),
+            State::Comparing { .. } | State::Challenging => self.expire(cx)?,
+            _ => cx.outbox.hex(Header::new(FrameType::ZNAK, 0)),
+        }
+        Ok(())
+    }
+
+    fn on_subpacket(&mut self, cx: &mut ReceiveCx<'_>, data: &[u8], end: FrameEnd) -> Step {
+        let text = data.split(|&byte| byte == 0).next().unwrap_or_default();
+        if self.frame.kind != FrameType::ZSTDERR {
+            // These have one subpacket, whatever letter ends it.
+            cx.decoder.expect_header();
+        }
+        match self.frame.kind {
+            FrameType::ZFILE => return self.on_offer(cx, data),
+            FrameType::ZCOMMAND => self.on_command(cx, text),
+            FrameType::ZSINIT => {
+                self.manner.attention.0.clear();
+                self.manner.attention.0.extend(text);
+                cx.outbox.hex(Header::new(FrameType::ZACK, 0));
+            }
+            FrameType::ZSTDERR => {
+                cx.tell(Event::Message(data));
+                if end.wants_ack() {
+                    cx.outbox.hex(Header::new(FrameType::ZACK, 0));
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn on_offer(&mut self, cx: &mut ReceiveCx<'_>, data: &[u8]) -> Step {
+        let terms = Terms::of(data, &cx.options);
+        let is_repeat = |known: &Terms| known.fingerprint == terms.fingerprint;
+        self.failures = 0;
+        match &mut self.state {
+            State::Waiting if self.answered == Some(terms.fingerprint) => self.say_again(cx),
+            State::Receiving(intake) if is_repeat(&intake.terms) => {
+                intake.on_repeated_offer(cx, &self.manner)
+            }
+            State::Comparing { terms, .. } if is_repeat(terms) && terms.tag.is_some() => {
+                self.ask_for_crc(cx)
+            }
+            // A sender that does not know ZCRC offers the file again.
+            State::Comparing { terms, .. } if is_repeat(terms) => return self.compared(cx, None),
+            State::Deciding { terms, held, accepted, .. } if is_repeat(terms) => {
+                *held = Some(data.len());
+                if *accepted {
+                    return self.open(cx, data);
+                }
+            }
+            State::AboutToRun(_) | State::Running { .. } => {}
+            _ => return self.on_new_offer(cx, data, terms),
+        }
+        Ok(())
+    }
+
+    fn on_new_offer(&mut self, cx: &mut ReceiveCx<'_>, data: &[u8], terms: Terms) -> Step {
+        if matches!(self.state, State::Waiting) {
+            self.manner.note_round_trip(cx.now.since(self.answered_at));
+        }
+        self.leave_file(cx, Outcome::Failed(cx.ledger.locate(ErrorKind::Abandoned.into())));
+        cx.watchdog.progress();
+        cx.timer.clear();
+        if data.iter().rposition(|&byte| byte != 0).is_some_and(|last| last >= MAX_INFO) {
+            return self.reject_long_offer(cx, head(data, MAX_INFO), terms);
+        }
+        let flags = self.frame.flags();
+        self.state = State::Deciding { terms, flags, held: Some(data.len()), accepted: false };
+        let reply = cx.announce(&Offer::incoming(FileInfo::parse(data), flags, &cx.options))?;
+        // A skip or a cancel is carried out after this step.
+        if matches!(reply, Reply::Later | Reply::Skip | Reply::Cancel) {
+            Ok(())
+        } else {
+            self.open(cx, data)
+        }
+    }
+
+    fn reject_long_offer(&mut self, cx: &mut ReceiveCx<'_>, data: &[u8], terms: Terms) -> Step {
+        cx.announce(&FileInfo::new(FileInfo::parse(data).name).into())?;
+        self.decline(
+            cx,
+            &terms,
+            Outcome::Failed(ErrorKind::BadFileInfo.because("it is longer than 1024 bytes")),
+        )
+    }
+
+    pub fn reply(&mut self, cx: &mut ReceiveCx<'_>, reply: Reply, buffer: &[u8]) -> Option<Step> {
+        match (&mut self.state, reply) {
+            (State::Deciding { accepted: false, .. } | State::Running { .. }, Reply::Later) => {}
+            (State::Deciding { accepted: false, .. }, Reply::Skip) => cx.wish = Reply::Skip,
+            (&mut State::Deciding { accepted: false, held: Some(len), .. }, _) => {
+                return Some(self.open(cx, head(buffer, len)));
+            }
+            // A repeat of the offer is overwriting it. That one, or its own repeat, will do.
+            (State::Deciding { accepted: accepted @ false, .. }, _) => {
+                *accepted = true;
+                if !cx.decoder.in_frame() {
+                    cx.outbox.hex(Header::new(FrameType::ZNAK, 0));
+                }
+            }
+            (&mut State::Running { answered }, _) => self.complete(cx, reply, answered),
+            _ => return None,
+        }
+        Some(Ok(()))
+    }
+
+    /// Passes the offer in `data` to the sink.
+    fn open(&mut self, cx: &mut ReceiveCx<'_>, data: &[u8]) -> Step {
+        let State::Deciding { mut terms, flags, .. } = self.state else { return Ok(()) };
+        let offer = Offer::incoming(FileInfo::parse(data), flags, &cx.options);
+        (terms.size, terms.sparse) = (offer.info.size.filter(|_| !offer.lzw), offer.sparse);
+        let size = offer.info.size.unwrap_or(0);
+        if !terms.reaches(size) {
+            return self.decline(cx, &terms, Outcome::Failed(ErrorKind::TooLarge.into()));
+        }
+        // A resume may need much less than the size, and is held to the limit as it goes.
+        cx.check_room(if offer.resume { 0 } else { size })?;
+        let answer = cx.files.open(&offer);
+        self.act_on(cx, terms, answer)
+    }
+
+    fn compared(&mut self, cx: &mut ReceiveCx<'_>, matched: Option<u64>) -> Step {
+        let State::Comparing { terms, .. } = self.state else { return Ok(()) };
+        let answer = cx.files.compared(matched);
+        self.act_on(cx, terms, answer)
+    }
+
+    fn act_on(
+        &mut self,
+        cx: &mut ReceiveCx<'_>,
+        terms: Terms,
+        answer: Result<Answer, Error>,
+    ) -> Step {
+        cx.watchdog.progress();
+        cx.timer.clear();
+        let start = match answer {
+            Err(error) => return self.decline(cx, &terms, Outcome::Failed(error)),
+            Ok(Answer::Skip(reason)) => return self.decline(cx, &terms, Outcome::Skipped(reason)),
+            Ok(Answer::Compare { length, crc }) => {
+                let may_ask = length != 0 && terms.reaches(length) && !cx.options.physio();
+                self.state = State::Comparing { terms, length, crc, tries: 0 };
+                if !may_ask {
+                    return self.compared(cx, None);
+                }
+                self.ask_for_crc(cx);
+                return Ok(());
+            }
+            Ok(Answer::Accept) => 0,
+            Ok(Answer::AcceptAt(offset)) => offset,
+        };
+        self.state = State::Receiving(Intake::new(cx, &self.manner, terms, start));
+        if terms.reaches(start) { Ok(()) } else { Err(ErrorKind::TooLarge.into()) }
+    }
+
+    fn ask_for_crc(&mut self, cx: &mut ReceiveCx<'_>) {
+        let State::Comparing { terms, length, tries, .. } = &mut self.state else { return };
+        *tries = tries.saturating_add(1);
+        cx.outbox.hex(extension::about(terms.tag, FrameType::ZCRC, *length, 0));
+        // The sender has to read that much first: a microsecond for eight bytes is a slow disk.
+        let reading = *length / 8;
+        cx.watchdog.allow(reading.saturating_mul(COMPARE_TRIES.into()));
+        let wait = (self.manner.retry_time() + 2 * SECOND).min(cx.options.patience() / 4);
+        cx.timer.arm_exactly(wait.saturating_add(reading));
+    }
+
+    /// Ends the file and tells the sender to go on to the next.
+    fn decline(&mut self, cx: &mut ReceiveCx<'_>, terms: &Terms, outcome: Outcome) -> Step {
+        let was_streaming = matches!(self.state, State::Receiving(_));
+        if cx.options.physio() {
+            // There is no ZSKIP, so the batch cannot go on (4.3.3.1/4).
+            let error = if let Outcome::Failed(error) = outcome {
+                error
+            } else {
+                ErrorKind::Cancelled.because("the physio profile cannot skip")
+            };
+            return Err(error);
+        }
+        self.leave_file(cx, outcome);
+        let reason = if matches!(outcome, Outcome::Failed(_)) { SKIP_FAILED } else { 0 };
+        if was_streaming {
+            cx.decoder.expect_header();
+            cx.outbox.attention(&self.manner.attention);
+        }
+        self.say(
+            cx,
+            extension::about(terms.tag, FrameType::ZSKIP, 0, reason),
+            Some(terms.fingerprint),
+        );
+        self.skip_in_flight = was_streaming && terms.tag.is_none();
+        self.arm(cx);
+        Ok(())
+    }
+
+    pub fn skip(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
+        match self.state {
+            State::Deciding { terms, .. }
+            | State::Comparing { terms, .. }
+            | State::Receiving(Intake { terms, .. }) => {
+                self.decline(cx, &terms, Outcome::Skipped(SkipReason::Caller))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// 11.19. A repeat of the last command gets its answer again, and is not run twice.
+    fn on_command(&mut self, cx: &mut ReceiveCx<'_>, command: &[u8]) {
+        let fingerprint = Some(crc32(self.frame.value(), command));
+        match self.state {
+            State::Waiting if self.answered == fingerprint => self.say_again(cx),
+            State::Waiting | State::Unstarted if !cx.options.commands => {
+                self.say(cx, Header::new(FrameType::ZCOMPL, REFUSED as u32), fingerprint);
+            }
+            State::Waiting | State::Unstarted if self.frame.flags()[0] == ZCACK1 => {
+                self.say(cx, Header::new(FrameType::ZCOMPL, 0), fingerprint);
+                self.state = State::AboutToRun(command.len());
+            }
+            State::Waiting | State::Unstarted => {
+                self.answered = fingerprint;
+                self.run(cx, command, false);
+            }
+            _ => {}
+        }
+    }
+
+    fn run(&mut self, cx: &mut ReceiveCx<'_>, command: &[u8], answered: bool) {
+        self.state = State::Running { answered };
+        cx.timer.clear();
+        match cx.tell(Event::Command(command)) {
+            Reply::Later => {}
+            reply => self.complete(cx, reply, answered),
+        }
+    }
+
+    fn complete(&mut self, cx: &mut ReceiveCx<'_>, reply: Reply, answered: bool) {
+        cx.watchdog.progress();
+        if answered {
+            self.state = State::Waiting;
+            return self.arm(cx);
+        }
+        let status = if let Reply::Status(status) = reply { status } else { REFUSED };
+        self.say(cx, Header::new(FrameType::ZCOMPL, status as u32), self.answered);
+    }
+
+    pub fn abort(&mut self, cx: &mut ReceiveCx<'_>, error: &Error) {
+        let lag = self.manner.round_trip().map_or(0, |round_trip| 2 * round_trip.min(2 * SECOND));
+        let is_receiving = matches!(self.state, State::Receiving(_));
+        if is_receiving && error.kind() != ErrorKind::PeerCancelled {
+            cx.outbox.attention(&self.manner.attention);
+        }
+        let is_ours =
+            matches!(error.kind(), ErrorKind::File | ErrorKind::Limit | ErrorKind::BadFileInfo);
+        match (cx.options.physio(), error.kind()) {
+            // 4.4.8/1 and 4.3.3.1/4: the sender answers these two with the cancel sequence.
+            (true, ErrorKind::Cancelled) => cx.outbox.hex(Header::new(FrameType::ZABORT, 0)),
+            (true, _) if is_ours && !is_receiving => {
+                cx.outbox.hex(Header::new(FrameType::ZFERR, 0))
+            }
+            (physio, _) => {
+                // ZFERR says why, but lsz takes no notice of it.
+                if is_ours && !physio {
+                    cx.outbox.hex(Header::new(FrameType::ZFERR, 0));
+                }
+                return cx.cancel_peer(error, lag);
+            }
+        }
+        cx.drain(error, lag);
+    }
+}

@@ -1,0 +1,167 @@
+//! The sending end: ZMODEM, or X/YMODEM by choice or as a fallback.
+
+mod data;
+mod dialogue;
+mod peer;
+mod recovery;
+
+use super::xmodem::BlockSender;
+use super::zterm::Terminal;
+use super::{Cx, Engine, Machine, Step};
+use crate::error::{Error, ErrorKind};
+use crate::event::{Outcome, Reply};
+use crate::options::{Compress, Options, Protocol, Role};
+use crate::store::Source;
+use crate::wire::MAX_INFO;
+use dialogue::Dialogue;
+
+pub(super) type SendCx<'a> = Cx<'a, Sending>;
+
+#[allow(clippy::large_enum_variant, reason = "there is no heap")]
+enum Mode {
+    Zmodem(Dialogue),
+    Blocks(BlockSender),
+}
+
+pub(crate) struct Sending {
+    mode: Mode,
+    /// For a receiver's ZSTDERR.
+    buffer: [u8; MAX_INFO],
+}
+
+impl Engine<Sending> {
+    pub fn prepare(&mut self, source_compresses: bool) {
+        let options = &self.common.options;
+        let checked = match options.compress {
+            Compress::Lzw if !source_compresses => {
+                Err(ErrorKind::InvalidArgument.because("this source cannot compress"))
+            }
+            _ => options.validate(Role::Sender),
+        };
+        self.require(checked);
+    }
+
+    pub fn follow(&mut self, zterm: &Engine<Terminal>) -> Result<(), Error> {
+        let zrinit = zterm.handover()?;
+        let Self { common, machine } = self;
+        machine.dialogue()?.follow(common, &zrinit)
+    }
+
+    pub fn send_command(&mut self, command: &[u8], wait: bool) -> Result<(), Error> {
+        self.common.wake = self.common.now;
+        self.machine.dialogue()?.request_command(&self.common, command, wait)
+    }
+
+    pub fn send_message(&mut self, text: &[u8]) -> Result<(), Error> {
+        self.common.wake = self.common.now;
+        self.machine.dialogue()?.request_message(&self.common, text)
+    }
+}
+
+impl Sending {
+    fn dialogue(&mut self) -> Result<&mut Dialogue, Error> {
+        match &mut self.mode {
+            Mode::Zmodem(dialogue) => Ok(dialogue),
+            Mode::Blocks(_) => Err(ErrorKind::WrongState.because("only ZMODEM can")),
+        }
+    }
+}
+
+impl SendCx<'_> {
+    /// Gives the open file its outcome.
+    pub(super) fn conclude(&mut self, outcome: Outcome) {
+        if self.ledger.is_open() {
+            self.files.close();
+            self.common.finish_file(self.observer, outcome, None);
+        }
+    }
+
+    pub(super) fn report(&mut self, sent: u64, confirmed: u64) {
+        let (sent, confirmed) = (self.files.file_offset(sent), self.files.file_offset(confirmed));
+        self.common.progress(self.observer, sent, confirmed);
+    }
+
+    /// The receiver has all `len` bytes.
+    pub(super) fn conclude_done(&mut self, len: u64) {
+        let len = self.files.file_offset(len);
+        self.common.last_progress(self.observer, len);
+        self.conclude(Outcome::Done);
+    }
+}
+
+impl Machine for Sending {
+    type Files<'a> = dyn Source + 'a;
+    const PEER: &'static str = "receiver";
+
+    #[inline]
+    fn new(options: &Options) -> Self {
+        let mode = match options.protocol {
+            Protocol::Zmodem => Mode::Zmodem(Dialogue::new(options)),
+            _ => Mode::Blocks(BlockSender::new()),
+        };
+        Self { mode, buffer: [0; MAX_INFO] }
+    }
+
+    fn feed(&mut self, cx: &mut SendCx<'_>, input: &[u8]) -> (usize, Step) {
+        match &mut self.mode {
+            Mode::Zmodem(dialogue) => dialogue.feed(cx, input, &mut self.buffer),
+            Mode::Blocks(blocks) => {
+                (1, input.first().map_or(Ok(()), |&byte| blocks.take(cx, byte)))
+            }
+        }
+    }
+
+    fn expire(&mut self, cx: &mut SendCx<'_>) -> Step {
+        match &mut self.mode {
+            Mode::Zmodem(dialogue) => match dialogue.ymodem_request() {
+                None => dialogue.expire(cx),
+                Some(request) => {
+                    cx.options.protocol = Protocol::Ymodem;
+                    self.mode = Mode::Blocks(BlockSender::new());
+                    self.feed(cx, &[request]).1
+                }
+            },
+            Mode::Blocks(blocks) => blocks.expire(cx),
+        }
+    }
+
+    fn produce(&mut self, cx: &mut SendCx<'_>, output: &mut [u8]) -> Step<Option<usize>> {
+        match &mut self.mode {
+            Mode::Zmodem(dialogue) => dialogue.produce(cx, output),
+            Mode::Blocks(blocks) => blocks.produce(cx, output),
+        }
+    }
+
+    fn waits_for_caller(&self) -> bool {
+        match &self.mode {
+            Mode::Zmodem(dialogue) => dialogue.waits_for_caller(),
+            Mode::Blocks(blocks) => blocks.waits_for_caller(),
+        }
+    }
+
+    fn skip(&mut self, cx: &mut SendCx<'_>) -> Step {
+        // X/YMODEM cannot leave a file once its first block is out.
+        if let Mode::Zmodem(dialogue) = &mut self.mode {
+            dialogue.skip(cx);
+        }
+        Ok(())
+    }
+
+    fn reply(&mut self, cx: &mut SendCx<'_>, reply: Reply) -> Option<Step> {
+        self.dialogue().ok()?.reply(cx, reply).then_some(Ok(()))
+    }
+
+    fn abort(&mut self, cx: &mut SendCx<'_>, error: &Error) {
+        cx.conclude(Outcome::Failed(*error));
+        match &mut self.mode {
+            Mode::Zmodem(dialogue) => dialogue.abort(cx, error),
+            Mode::Blocks(_)
+                if error.kind() == ErrorKind::InvalidArgument && cx.outbox.total() == 0 => {}
+            Mode::Blocks(_) => cx.cancel_peer(error, 0),
+        }
+    }
+
+    fn buffer(&mut self) -> &mut [u8] {
+        &mut self.buffer
+    }
+}

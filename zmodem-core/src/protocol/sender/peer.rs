@@ -1,0 +1,117 @@
+//! What a sender knows of the receiver and the line to it, from one file to the next.
+
+use crate::options::{Check, Compress};
+use crate::protocol::Common;
+use crate::protocol::outbox::Framing;
+use crate::protocol::pacing::{Mark, Pacer};
+use crate::protocol::timing::RESPONSE_TIME;
+use crate::time::{MILLISECOND, Micros, SECOND};
+use crate::wire::flags::*;
+use crate::wire::{Encoding, Header};
+
+pub struct Peer {
+    pub framing: Framing,
+    pub pacer: Pacer,
+    /// It listens and talks at once, so it can answer ZCRCQ.
+    pub duplex: bool,
+    /// It hears nothing while it stores a subpacket.
+    pub deaf_while_storing: bool,
+    /// The bytes that it can take before it must acknowledge; 0 for any number (9.5).
+    pub segment: u64,
+    pub expands_lzw: bool,
+    pub wants_controls_escaped: bool,
+    pub extends: bool,
+    /// It acknowledges subpackets that did not ask, so an unknown ZACK means nothing.
+    pub chatty: bool,
+    /// How long its first answer took: perhaps the round trip, perhaps a user's hand.
+    pub first_answer: Micros,
+    /// It ended the batch with ZABORT.
+    pub aborted: bool,
+    offers: u8,
+}
+
+impl Peer {
+    pub fn new(framing: Framing) -> Self {
+        Self {
+            framing,
+            pacer: Pacer::new(),
+            duplex: true,
+            deaf_while_storing: false,
+            segment: 0,
+            expands_lzw: false,
+            wants_controls_escaped: false,
+            extends: false,
+            chatty: false,
+            first_answer: 0,
+            aborted: false,
+            offers: 0,
+        }
+    }
+
+    /// Takes in the receiver's ZRINIT (11.2).
+    pub fn learn(&mut self, common: &mut Common, zrinit: &Header) {
+        let options = &common.options;
+        let [flags, more_flags, ..] = zrinit.flags();
+        let can = |flag: u8| flags & flag != 0;
+        self.duplex = can(CANFDX) && !options.half_duplex;
+        self.deaf_while_storing = !can(CANOVIO);
+        self.segment = match zrinit.value() & 0xffff {
+            0 if self.deaf_while_storing => 1024,
+            size => size.into(),
+        };
+        self.expands_lzw = can(CANLZW);
+        self.wants_controls_escaped = can(ESCCTL);
+        self.extends = more_flags & CAN_EXTEND != 0 && options.extends();
+        self.framing.encoding = match options.check {
+            _ if options.physio() => Encoding::Bin16,
+            _ if options.compress == Compress::Rle && can(CANRLE) => Encoding::Rle32,
+            Check::Crc32 if can(CANFC32) => Encoding::Bin32,
+            _ => Encoding::Bin16,
+        };
+        // Omen's escape mask can only name control codes and 0xFF, so all of them will do.
+        let has_mask = more_flags & HAS_ESCAPE_MASK != 0;
+        if can(ESCCTL) || has_mask {
+            // Not every receiver knows the escapes for 0x7F and 0xFF: zmodem.js does not.
+            self.framing.escaper.add_controls(has_mask || self.extends);
+        }
+        if can(ESC8) {
+            self.framing.escaper.add_high_bytes();
+        }
+        common.outbox.variable |= more_flags & CANVHDR != 0 && !options.physio();
+    }
+
+    /// The extension's name for the next file that is offered.
+    pub fn next_tag(&mut self) -> u8 {
+        self.offers = self.offers.wrapping_add(1);
+        self.offers
+    }
+
+    /// How long to wait before a request is repeated.
+    ///
+    /// Some receivers take a repeat badly, and may be waiting for their user. They get the full
+    /// response time unless the line has shown that it loses things.
+    pub fn retry_time(&self, common: &Common) -> Micros {
+        if self.extends || common.symptoms.noisy || !self.pacer.is_calm() {
+            self.brisk_retry_time(common)
+        } else {
+            RESPONSE_TIME
+        }
+    }
+
+    pub fn brisk_retry_time(&self, common: &Common) -> Micros {
+        match self.pacer.round_trip() {
+            Some(_) if common.symptoms.noisy || !self.pacer.is_calm() => {
+                self.pacer.answer_time(common.outbox.total()) + 50 * MILLISECOND
+            }
+            Some(_) => self.pacer.answer_time(common.outbox.total()) + SECOND,
+            None => (SECOND + 3 * self.first_answer).min(RESPONSE_TIME),
+        }
+    }
+}
+
+impl Common {
+    /// Where the output stands, now.
+    pub(super) fn mark(&self) -> Mark {
+        Mark { wire: self.outbox.total(), at: self.now }
+    }
+}

@@ -1,0 +1,94 @@
+//! Watches the input for signs of what is wrong with the path, so that an error can name it.
+
+use crate::bytes::{Bytes, tail};
+use crate::error::{DETAIL_LEN, Error, ErrorKind};
+use crate::wire::{Token, ZPAD};
+
+/// A hex header without its ZDLE: `**B` and 14 digits.
+const BARE_HEADER_LEN: u8 = 17;
+
+pub struct Symptoms {
+    /// Damage has been seen, so a missing answer is more likely lost than late.
+    pub noisy: bool,
+    high_bit: bool,
+    /// How much of a bare header the last bytes match.
+    bare: u8,
+    lacks_zdle: bool,
+    /// What the far end said before any peer was heard, without our own echo.
+    quote: Bytes<{ DETAIL_LEN * 3 / 4 }>,
+    in_echo: bool,
+}
+
+impl Symptoms {
+    pub const fn new() -> Self {
+        Self {
+            noisy: false,
+            high_bit: false,
+            bare: 0,
+            lacks_zdle: false,
+            quote: Bytes::new(),
+            in_echo: false,
+        }
+    }
+
+    pub fn note(&mut self, used: &[u8], token: Option<&Token>, heard: bool) {
+        self.high_bit = self.high_bit || !used.is_ascii();
+        match token {
+            _ if !heard => used.iter().for_each(|&byte| self.note_prelude(byte)),
+            Some(Token::Damaged(_) | Token::Stray(_)) => self.noisy = true,
+            Some(Token::Noise(len)) => {
+                // Peers pad and end their frames in many ways; that is no damage.
+                let noise = tail(used, used.len().saturating_sub(*len));
+                self.noisy = self.noisy || noise.iter().any(|byte| byte & 0x7f > b' ');
+            }
+            _ => {}
+        }
+    }
+
+    fn note_prelude(&mut self, byte: u8) {
+        self.bare = match (self.bare, byte) {
+            (1 | 2, ZPAD) => 2,
+            (_, ZPAD) => 1,
+            (2, b'B') => 3,
+            (3..BARE_HEADER_LEN, _) if byte.is_ascii_hexdigit() => self.bare + 1,
+            _ => 0,
+        };
+        self.lacks_zdle |= self.bare == BARE_HEADER_LEN;
+
+        self.in_echo = byte == ZPAD || (self.in_echo && !matches!(byte & 0x7f, b'\r' | b'\n'));
+        match byte {
+            _ if self.in_echo => {}
+            b'!'..=b'~' => self.quote.push(byte),
+            _ if self.quote.last().is_some_and(|&last| last != b' ') => self.quote.push(b' '),
+            _ => {}
+        }
+    }
+
+    pub fn lacks_zdle(&self) -> bool {
+        self.lacks_zdle
+    }
+
+    /// Whether `failures` in a row are enough to blame a 7-bit path. Even a hex header's trailer
+    /// usually has a top bit.
+    pub fn lacks_bit_7(&self, failures: u8) -> bool {
+        failures >= 8 && !self.high_bit
+    }
+
+    /// The likely cause of a failure that came before any `peer` was heard.
+    pub fn explain(&self, error: Error, peer: &'static str) -> Error {
+        if !matches!(error.kind(), ErrorKind::NoAnswer | ErrorKind::Closed) {
+            return error;
+        }
+        if self.lacks_zdle {
+            return ErrorKind::StrippedZdle.into();
+        }
+        let error = error.with_detail("no ").with_detail(peer).with_detail(" answered");
+        if self.quote.is_empty() {
+            return error;
+        }
+        error
+            .with_detail("; the far end said \"")
+            .with_detail(self.quote.trim_ascii())
+            .with_detail("\"")
+    }
+}

@@ -1,0 +1,167 @@
+//! When to try again, and when to give up.
+
+use super::Step;
+use crate::error::ErrorKind;
+use crate::options::Options;
+use crate::time::{Instant, MILLISECOND, Micros, SECOND};
+
+/// The specification's response time (8.1), and Physio-Control's only one.
+pub const RESPONSE_TIME: Micros = 10 * SECOND;
+/// How often a caller who said "later" is asked again.
+pub const POLL_INTERVAL: Micros = 50 * MILLISECOND;
+/// A byte at 300 baud, the slowest line that is allowed for.
+pub const SLOWEST_BYTE: Micros = 34 * MILLISECOND;
+
+/// The retry timer. It runs from the moment that the last byte of output is taken (4.3.1/1).
+pub struct Timer {
+    wait: Option<Micros>,
+    started: Option<Instant>,
+    /// Expiries since the last answer. Each doubles the wait.
+    expiries: u8,
+}
+
+impl Timer {
+    pub const fn new() -> Self {
+        Self { wait: None, started: None, expiries: 0 }
+    }
+
+    /// Waits `wait`, doubled for each expiry up to the response time.
+    pub fn arm(&mut self, wait: Micros, options: &Options) {
+        // Several tries must fit in a short timeout.
+        let longest = RESPONSE_TIME.min(options.patience() / 4);
+        let doubled = wait.saturating_mul(1 << self.expiries.min(16));
+        let wait = if wait == RESPONSE_TIME { longest } else { doubled.min(longest).max(wait) };
+        self.arm_exactly(if options.physio() { RESPONSE_TIME } else { wait });
+    }
+
+    pub fn arm_exactly(&mut self, wait: Micros) {
+        (self.wait, self.started) = (Some(wait), None);
+    }
+
+    /// The answer came.
+    pub fn clear(&mut self) {
+        *self = Self::new();
+    }
+
+    pub fn is_armed(&self) -> bool {
+        self.wait.is_some()
+    }
+
+    pub fn expiries(&self) -> u8 {
+        self.expiries
+    }
+
+    pub fn start(&mut self, now: Instant) {
+        self.started.get_or_insert(now);
+    }
+
+    pub fn due(&self) -> Instant {
+        self.started.zip(self.wait).map_or(Instant::NEVER, |(started, wait)| started.after(wait))
+    }
+
+    pub fn take_expiry(&mut self, now: Instant) -> bool {
+        let expired = now >= self.due();
+        if expired {
+            (self.wait, self.expiries) = (None, self.expiries.saturating_add(1));
+        }
+        expired
+    }
+}
+
+/// Bytes without progress that can be a stale stream on a slow line, and so earn time.
+const SLOW_BACKLOG: u32 = 64 << 10;
+/// Bytes without progress that no stale stream can explain, before and after the peer is heard.
+const GARBAGE_LIMITS: [u32; 2] = [4 << 20, 64 << 20];
+/// Headers without progress. A stale stream may have one for each subpacket.
+const HEADER_LIMIT: u16 = 5000;
+
+/// Ends a session that makes no progress, however much the peer says.
+pub struct Watchdog {
+    /// `None` just after progress. The time is read at the next check, since a callback may have
+    /// taken long.
+    due: Option<Instant>,
+    allowance: Micros,
+    heard: bool,
+    bytes: u32,
+    headers: u16,
+}
+
+impl Watchdog {
+    pub const fn new() -> Self {
+        Self { due: None, allowance: 0, heard: false, bytes: 0, headers: 0 }
+    }
+
+    pub fn progress(&mut self) {
+        *self = Self { heard: true, ..Self::new() };
+    }
+
+    /// The peer is there. Only the first time is it progress.
+    pub fn hear(&mut self) {
+        if !self.heard {
+            self.progress();
+        }
+    }
+
+    pub fn has_heard(&self) -> bool {
+        self.heard
+    }
+
+    /// Time spent waiting for the caller does not count.
+    pub fn rest(&mut self) {
+        self.due = None;
+    }
+
+    /// The line needs `span` to carry what was sent, before any answer can be late.
+    pub fn allow(&mut self, span: Micros) {
+        self.allowance = self.allowance.max(span);
+    }
+
+    /// The cause of a failure is already plain, so a few seconds more are enough.
+    pub fn hasten(&mut self, now: Instant) {
+        if !self.heard {
+            let soon = now.after(3 * SECOND);
+            self.due = Some(self.due.map_or(soon, |due| due.min(soon)));
+        }
+    }
+
+    fn patience(&self, options: &Options) -> Micros {
+        if self.heard { options.patience() } else { options.start_patience() }
+    }
+
+    pub fn due(&self, now: Instant, options: &Options) -> Instant {
+        self.due.unwrap_or(now.after(self.patience(options))).after(self.allowance)
+    }
+
+    pub fn check(&mut self, now: Instant, options: &Options) -> Step {
+        self.due.get_or_insert(now.after(self.patience(options)));
+        match now < self.due(now, options) {
+            true => Ok(()),
+            false if self.heard => Err(ErrorKind::TimedOut.into()),
+            false => Err(ErrorKind::NoAnswer.into()),
+        }
+    }
+
+    pub fn count_bytes(&mut self, count: usize, now: Instant, options: &Options) -> Step {
+        let count = u32::try_from(count).unwrap_or(u32::MAX);
+        if let Some(due) =
+            self.due.filter(|_| self.heard && self.bytes < SLOW_BACKLOG && !options.physio())
+        {
+            self.due = Some(
+                due.after(Micros::from(count) * SLOWEST_BYTE).min(now.after(options.patience())),
+            );
+        }
+        self.bytes = self.bytes.saturating_add(count);
+        if self.bytes > GARBAGE_LIMITS[usize::from(self.heard)] {
+            return Err(ErrorKind::Protocol.because("it sends endless garbage"));
+        }
+        Ok(())
+    }
+
+    pub fn count_header(&mut self) -> Step {
+        self.headers = self.headers.saturating_add(1);
+        if self.headers > HEADER_LIMIT {
+            return Err(ErrorKind::Protocol.because("it repeats itself without progress"));
+        }
+        Ok(())
+    }
+}

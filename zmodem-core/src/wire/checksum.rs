@@ -1,0 +1,116 @@
+//! The two CRCs.
+
+use crc::{CRC_16_XMODEM, Crc, Table};
+
+/// Sixteen tables are eight times as fast as one, and sixteen times as large.
+const TABLES: usize = if cfg!(feature = "std") { 16 } else { 1 };
+
+/// Continues a CRC-16/XMODEM, which starts at 0.
+pub fn crc16(so_far: u16, data: &[u8]) -> u16 {
+    static CRC: Crc<u16, Table<TABLES>> = Crc::<u16, Table<TABLES>>::new(&CRC_16_XMODEM);
+    let mut digest = CRC.digest_with_initial(so_far);
+    digest.update(data);
+    digest.finalize()
+}
+
+/// Continues a CRC-32, as zlib's `crc32` does: it starts at 0.
+#[cfg(feature = "std")]
+pub fn crc32(so_far: u32, data: &[u8]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new_with_initial(so_far);
+    hasher.update(data);
+    hasher.finalize()
+}
+
+/// Continues a CRC-32, as zlib's `crc32` does: it starts at 0.
+#[cfg(not(feature = "std"))]
+pub fn crc32(so_far: u32, data: &[u8]) -> u32 {
+    static CRC: Crc<u32> = Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+    let mut digest = CRC.digest_with_initial((!so_far).reverse_bits());
+    digest.update(data);
+    digest.finalize()
+}
+
+/// Continues a CRC-32 over `count` zeros in logarithmic time: each multiplies the register by x^8.
+pub(crate) fn crc32_zeros(so_far: u32, mut count: u64) -> u32 {
+    let (mut register, mut power) = (!so_far, 1 << (31 - 8));
+    while count != 0 {
+        if count & 1 != 0 {
+            register = multiply(register, power);
+        }
+        power = multiply(power, power);
+        count >>= 1;
+    }
+    !register
+}
+
+/// Multiplies modulo the CRC-32 polynomial, with x^0 in the top bit.
+fn multiply(left: u32, mut right: u32) -> u32 {
+    let mut product = 0;
+    for bit in (0..32).rev() {
+        product ^= right * (left >> bit & 1);
+        right = (right >> 1) ^ (0xedb8_8320 * (right & 1));
+    }
+    product
+}
+
+/// A running CRC of either width.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Running {
+    Narrow(u16),
+    Wide(u32),
+}
+
+impl Running {
+    pub const fn new(wide: bool) -> Self {
+        if wide { Self::Wide(0) } else { Self::Narrow(0) }
+    }
+
+    #[must_use]
+    pub fn over(self, data: &[u8]) -> Self {
+        match self {
+            Self::Narrow(crc) => Self::Narrow(crc16(crc, data)),
+            Self::Wide(crc) => Self::Wide(crc32(crc, data)),
+        }
+    }
+
+    pub const fn width(self) -> usize {
+        match self {
+            Self::Narrow(_) => 2,
+            Self::Wide(_) => 4,
+        }
+    }
+
+    /// In wire order: CRC-16 high byte first, CRC-32 low byte first.
+    pub fn bytes(self) -> impl Iterator<Item = u8> {
+        let value = match self {
+            Self::Narrow(crc) => crc.swap_bytes().into(),
+            Self::Wide(crc) => crc,
+        };
+        value.to_le_bytes().into_iter().take(self.width())
+    }
+
+    pub fn matches(self, received: &[u8]) -> bool {
+        self.bytes().eq(received.iter().copied())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_crcs_give_their_catalogue_values_in_any_split() {
+        assert_eq!(crc16(crc16(0, b"1234"), b"56789"), 0x31c3);
+        assert_eq!(crc32(crc32(0, b"1234"), b"56789"), 0xcbf4_3926);
+    }
+
+    #[test]
+    fn skipping_zeros_equals_reading_them() {
+        for count in [0, 1, 7, 1024, 70_001] {
+            assert_eq!(
+                crc32_zeros(0x1234_5678, count),
+                crc32(0x1234_5678, &std::vec![0; count as usize])
+            );
+        }
+    }
+}
