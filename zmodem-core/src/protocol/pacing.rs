@@ -64,6 +64,7 @@ pub struct Pacer {
     /// Bytes a second that the gap between two ZACKs, or a header's own bytes, suggest. It is
     /// known a round trip after the start, but can be far too high.
     hinted_rate: Option<u64>,
+    trickle_rate: u64,
     delivered: Mark,
     /// Output up to here has left the line, acknowledged or not.
     drained: u64,
@@ -95,6 +96,7 @@ impl Pacer {
             round_trip: None,
             rate: SECOND / SLOWEST_BYTE,
             hinted_rate: None,
+            trickle_rate: 0,
             delivered: Mark::default(),
             drained: 0,
             rewound: 0,
@@ -130,7 +132,8 @@ impl Pacer {
     /// `bytes` of one header took `span` to come in, so the line is slow rather than far.
     pub fn trickled(&mut self, bytes: u64, span: Micros) {
         if self.acks == Acks::Untested {
-            self.hinted_rate = Some(rate_of(2 * bytes, span));
+            self.trickle_rate = rate_of(bytes, span);
+            self.hinted_rate = Some(2 * self.trickle_rate);
         }
     }
 
@@ -153,7 +156,7 @@ impl Pacer {
     /// How far the output may run past a probe before its ZACK is due.
     fn pipe(&self) -> u64 {
         let round_trip = self.round_trip.unwrap_or(0);
-        if self.acks != Acks::Given {
+        if self.acks != Acks::Given && self.errors == 0 {
             // Until the rate is known, a long round trip is taken for distance.
             return bytes_in(self.hinted_rate.unwrap_or(1 << 20), round_trip)
                 .max(2 * STANDARD as u64);
@@ -165,7 +168,9 @@ impl Pacer {
             true => bytes_in(rate, 20 * MILLISECOND) + (self.run / 8).min(rate),
             false => self.gap.max(self.run) / 128,
         };
-        held + spare.max(held / 8)
+        // What lies far beyond the next error would only be sent to be sent again.
+        let useful = if self.is_calm() { u64::MAX } else { 4 * self.gap.max(self.run) };
+        (held + spare.max(held / 8)).min(useful)
     }
 
     fn outstanding(&self) -> &[Probe] {
@@ -180,9 +185,11 @@ impl Pacer {
         self.oldest().is_some()
     }
 
-    pub fn has_room(&self, wire: u64) -> bool {
+    pub fn has_room(&self, wire: u64, failures: u8) -> bool {
+        // If the same place keeps failing, a burst may be what the path cannot take.
+        let pipe = self.pipe() >> (2 * failures.saturating_sub(2).min(16));
         self.acks == Acks::Withheld
-            || self.oldest().is_none_or(|probe| wire - probe.sent.wire < self.pipe())
+            || self.oldest().is_none_or(|probe| wire - probe.sent.wire < pipe)
     }
 
     pub fn probe_is_due(&self, wire: u64) -> bool {
@@ -234,7 +241,8 @@ impl Pacer {
             return;
         };
         // With a stale twin, it is not known which of them this answers.
-        if self.find(offset, true).is_none() {
+        let twin = self.find(offset, true);
+        if twin.is_none() {
             self.note_round_trip(now.since(probe.sent.at));
             self.rate = self.rate.max(rate_of(
                 probe.sent.wire - probe.delivered.wire,
@@ -251,12 +259,18 @@ impl Pacer {
         self.delivered = Mark { wire: probe.sent.wire, at: now };
         self.drained = probe.sent.wire;
         self.acks = Acks::Given;
-        self.forget(index + 1);
+        let answered = |probe: &&mut Probe| probe.offset <= offset;
+        self.probes.iter_mut().filter(answered).for_each(|probe| probe.stale = true);
+        self.forget(twin.unwrap_or(index) + 1);
     }
 
-    /// The receiver has asked for data again; `good` bytes got through since it last did. Returns
-    /// how long it is before a request can be about what is sent from now on.
-    pub fn rewind(&mut self, wire: u64, good: u64, subpacket: usize) -> Micros {
+    /// The receiver has asked for data again; `good` bytes got through since it last did, the last
+    /// `unconfirmed` of them with no ZACK. Returns how long it is before a request can be about what is sent from now on.
+    pub fn rewind(&mut self, wire: u64, good: u64, unconfirmed: u64, subpacket: usize) -> Micros {
+        if self.errors == 0 && self.run < STANDARD as u64 {
+            // Only headers have been timed so far, which says little of the rate.
+            self.rate = self.rate.max(self.trickle_rate / 2);
+        }
         self.errors = self.errors.saturating_add(1);
         let weight = u64::from(self.errors.min(8));
         let sample = good.max(self.run) + subpacket as u64;
@@ -264,13 +278,14 @@ impl Pacer {
         // The rate is only ever raised by a ZACK, so errors let it sink towards what is true now.
         self.rate -= self.rate / 16;
         self.drained = self.drained.max(self.rewound);
-        let stale = self.oldest().map_or(0, |probe| wire - probe.sent.wire);
+        let stale = (wire - self.drained).saturating_sub(unconfirmed + subpacket as u64);
         (self.run, self.rewound) = (0, wire);
         self.probes.iter_mut().for_each(|probe| probe.stale = true);
         if self.acks != Acks::Given && self.tests < ACK_TESTS {
             (self.acks, self.tests) = (Acks::Untested, self.tests + 1);
         }
-        self.round_trip.unwrap_or(0).max(self.time_for(stale)) * 3 / 4
+        let round_trip = self.round_trip.unwrap_or(0);
+        self.time_for(stale).clamp(round_trip, 2 * round_trip + SECOND) * 3 / 4
     }
 
     fn time_for(&self, bytes: u64) -> Micros {

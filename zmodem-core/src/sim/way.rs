@@ -134,9 +134,9 @@ impl Way {
         self.written += len as u64;
         self.damage(&mut data);
         self.free_at = start + self.nanos_for(len);
-        // Bytes come in as they would from a driver: about a millisecond's worth at a time.
+        // Bytes come in as they would from a driver: a UART's 16, or a millisecond's worth, at a time.
         let piece =
-            if self.line.rate == 0 { usize::MAX } else { (self.line.rate as usize / 1000).max(4) };
+            if self.line.rate == 0 { usize::MAX } else { (self.line.rate as usize / 1000).max(16) };
         let mut carried = 0;
         for piece in data.chunks(piece) {
             carried += piece.len();

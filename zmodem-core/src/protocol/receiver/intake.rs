@@ -19,6 +19,7 @@ use crate::wire::{
 
 /// Rewinds of stored data without ever getting further.
 const MAX_SETBACKS: u8 = 8;
+const CHECKSUM_TRIES: u8 = 3;
 /// The stale stream that is let pass before the first ZRPOS is taken for lost.
 const FIRST_STALE_LIMIT: u32 = 128 << 10;
 /// How long stored data may sit in the sink's buffer.
@@ -82,9 +83,18 @@ impl Terms {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
     /// ZRPOS is out, and whatever comes before the next ZDATA is stale.
-    Requested { stale: u32, frame_closed: bool },
+    Requested { stale: u32, last: Stale },
     /// The last subpacket ended so; ZCRCG also stands for a fresh ZDATA.
     After(FrameEnd),
+}
+
+/// The last landmark in a stale stream.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stale {
+    Data,
+    /// No frame is open, so more data would mean that its header was missed.
+    Closed,
+    Eof,
 }
 
 pub struct Intake {
@@ -112,7 +122,7 @@ pub struct Intake {
     suspect: Option<u32>,
     failures: u8,
     setbacks: u8,
-    mismatched: bool,
+    mismatches: u8,
 }
 
 impl Intake {
@@ -136,9 +146,10 @@ impl Intake {
             suspect: None,
             failures: 0,
             setbacks: 0,
-            mismatched: false,
+            mismatches: 0,
         };
         intake.request(cx, manner);
+        intake.phase = Phase::Requested { stale: 0, last: Stale::Closed };
         cx.common.start_progress(cx.observer, start);
         intake
     }
@@ -157,7 +168,7 @@ impl Intake {
         self.send_ack(cx);
         cx.outbox.hex(zrpos);
         cx.decoder.expect_header();
-        self.phase = Phase::Requested { stale: 0, frame_closed: false };
+        self.phase = Phase::Requested { stale: 0, last: Stale::Data };
         self.arm(cx, manner);
     }
 
@@ -268,10 +279,9 @@ impl Intake {
             }
             (Phase::After(_), token) => matches!(token, Some(Token::Damaged(_) | Token::Stray(_))),
             // The sender waits for us; or it has begun a new frame, whose header we missed.
-            (Phase::Requested { frame_closed, .. }, Some(Token::Stray(end))) => {
-                core::mem::replace(frame_closed, end == FrameEnd::End)
-                    || end == FrameEnd::Wait
-                    || self.invited_at.is_some()
+            (Phase::Requested { last, .. }, Some(Token::Stray(end))) => {
+                let landmark = if end == FrameEnd::End { Stale::Closed } else { Stale::Data };
+                core::mem::replace(last, landmark) != Stale::Data || end == FrameEnd::Wait
             }
             (Phase::Requested { stale, .. }, _) => {
                 *stale = stale.saturating_add(used as u32);
@@ -386,11 +396,13 @@ impl Intake {
             return Ok(false);
         }
         self.invited_at = None;
-        if offset != self.stored {
+        if offset > self.stored || (offset < self.stored && extension.is_none()) {
             match &mut self.phase {
                 // It left before our ZRPOS arrived (8.2), but Physio-Control answers it (4.3.3.2/3).
-                Phase::Requested { frame_closed, .. } if !cx.options.physio() => {
-                    *frame_closed = false
+                Phase::Requested { last: last @ (Stale::Data | Stale::Closed), .. }
+                    if !cx.options.physio() =>
+                {
+                    *last = Stale::Eof
                 }
                 Phase::After(_) if self.terms.tag.is_none() => {
                     self.distrust(cx, manner, self.confirmed)?
@@ -399,10 +411,13 @@ impl Intake {
             }
             return Ok(false);
         }
-        if extension.is_some_and(|extension| extension.extra != self.checksum) {
-            // One more try covers the line; a second mismatch means that the file itself changed.
-            if core::mem::replace(&mut self.mismatched, true) {
-                return Err(ErrorKind::Corrupt.because("its checksum is wrong on two tries"));
+        if extension
+            .is_some_and(|extension| extension.extra != self.checksum || offset != self.stored)
+        {
+            // More tries cover the line; after them, it is the file itself that changed.
+            self.mismatches += 1;
+            if self.mismatches == CHECKSUM_TRIES {
+                return Err(ErrorKind::Corrupt.because("its checksum is wrong on every try"));
             }
             self.distrust(cx, manner, self.start)?;
             return Ok(false);

@@ -241,7 +241,8 @@ impl Stream {
 
     fn has_room(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
         !self.fills_window(cx, peer)
-            && (!cx.options.adaptive || peer.pacer.has_room(cx.outbox.total()))
+            && (!cx.options.adaptive
+                || peer.pacer.has_room(cx.outbox.total(), self.recovery.failures()))
     }
 
     fn begin_subpacket(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> Step<bool> {

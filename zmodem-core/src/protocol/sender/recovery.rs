@@ -32,7 +32,7 @@ pub struct Recovery {
     in_doubt: bool,
     /// A ZCRCW has just been acknowledged, so a hole may follow.
     pub may_jump: bool,
-    /// Where the last hole began, and how often the receiver has asked for it.
+    /// Where an unconfirmed hole began, and how often the receiver has asked for it.
     hole: Option<(u64, u8)>,
     /// An XOFF is what holds the stream.
     stopped: bool,
@@ -64,7 +64,7 @@ impl Recovery {
 
     pub fn jumped(&mut self, start: u64) {
         self.may_jump = false;
-        self.hole = self.hole.filter(|&(known, _)| known == start).or(Some((start, 0)));
+        self.hole = Some((start, self.hole.map_or(0, |(_, asked)| asked)));
     }
 
     /// Counts a request for `offset`, and fails if the file is getting nowhere.
@@ -113,9 +113,8 @@ impl Stream {
         peer.chatty |= core::mem::take(&mut self.recovery.in_doubt);
         peer.pacer.acknowledge(offset, cx.now);
         self.recovery.unbidden = false;
+        self.recovery.hole.take_if(|(start, _)| offset > *start);
         if ends_wait {
-            // Earlier probes may share this offset.
-            peer.pacer.emptied(cx.mark());
             (self.hold, self.recovery.may_jump) = (Hold::None, true);
         }
         if offset > self.confirmed {
@@ -164,9 +163,8 @@ impl Stream {
         }
         // HyperTerminal may name an offset past the end.
         let offset = self.announced_end().map_or(offset, |end| offset.min(end));
-        if self.terms.tag.is_some() && offset > self.summed {
-            return Err(ErrorKind::Protocol.because("it asks for data beyond what was sent"));
-        }
+        // Damage that passed a CRC-16 can put the receiver ahead. The file's checksum will show it.
+        let offset = if self.terms.tag.is_some() { offset.min(self.summed) } else { offset };
         let good = offset.saturating_sub(recovery.last);
         self.count_failure(cx, peer, offset)?;
         self.refuse_hole(offset);
@@ -188,9 +186,9 @@ impl Stream {
         Ok(())
     }
 
-    /// A receiver that does not take holes keeps asking for their start.
+    /// A receiver that does not take holes keeps asking for their start, or for less.
     fn refuse_hole(&mut self, offset: u64) {
-        if let Some((_, asked)) = self.recovery.hole.as_mut().filter(|(start, _)| *start == offset)
+        if let Some((_, asked)) = self.recovery.hole.as_mut().filter(|(start, _)| offset <= *start)
         {
             *asked = asked.saturating_add(1);
             self.terms.sparse &= *asked < 2;
@@ -201,7 +199,8 @@ impl Stream {
         cx.signal = Some(Signal::Purge);
         let len = self.subpacket_len(cx, peer);
         self.abandon(cx, peer);
-        let lag = peer.pacer.rewind(cx.outbox.total(), good, len);
+        let lag =
+            peer.pacer.rewind(cx.outbox.total(), good, offset.saturating_sub(self.confirmed), len);
         let recovery = &mut self.recovery;
         (recovery.echoes_until, recovery.wire) = (cx.now.after(lag), Some(cx.outbox.total()));
         (recovery.in_doubt, recovery.may_jump) = (false, false);
@@ -245,7 +244,8 @@ impl Stream {
     }
 
     fn tests_acks(&self, peer: &Peer) -> bool {
-        peer.pacer.acks == Acks::Untested && matches!(self.hold, Hold::None | Hold::Starved(_))
+        let may_withhold = self.terms.tag.is_none() && peer.pacer.acks == Acks::Untested;
+        may_withhold && matches!(self.hold, Hold::None | Hold::Starved(_))
     }
 
     /// An empty ZCRCW is the poke: a receiver in step acknowledges it, and one that is looking for
@@ -255,7 +255,8 @@ impl Stream {
             peer.pacer.acks = Acks::Withheld;
             return cx.timer.clear();
         }
-        let has_gap = self.confirmed < self.offset && peer.pacer.acks == Acks::Given;
+        let acknowledges = peer.pacer.acks == Acks::Given || self.terms.tag.is_some();
+        let has_gap = self.confirmed < self.offset && acknowledges;
         match self.hold {
             Hold::Hole(_) => {}
             Hold::Eof => {
