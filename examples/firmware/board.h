@@ -1,0 +1,26 @@
+/* The little of a Stellaris LM3S6965 (Cortex-M3) that the example needs. */
+#ifndef BOARD_H
+#define BOARD_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* The line to the peer, a log for people, and a dump of the image for the test. */
+enum uart { UART_LINE, UART_LOG, UART_DUMP };
+
+/* Returns a byte, or -1 if none has come. */
+int uart_get(enum uart uart);
+void uart_put(enum uart uart, uint8_t byte);
+uint32_t milliseconds(void);
+
+/* RAM that behaves as NOR flash does: erasing sets a page's bits, and programming only clears. */
+#define FLASH_PAGE 1024u
+#define FLASH_SIZE (32 * FLASH_PAGE)
+extern uint8_t flash[FLASH_SIZE];
+void flash_erase_page(uint32_t offset);
+void flash_program(uint32_t offset, const uint8_t *data, size_t size);
+
+/* The most stack that has been used below `frame`. */
+uint32_t stack_used_below(const void *frame);
+
+#endif
