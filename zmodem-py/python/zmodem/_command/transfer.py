@@ -1,0 +1,166 @@
+"""`zmodem send` and `zmodem receive`."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import json
+import os
+import sys
+from typing import Any
+
+from .._errors import FileError, ZmodemError
+from .._events import CommandDone, Event, Finished, FreeSpace, Message, Progress, Result
+from .._files import File
+from .._roles import Receiver, Sender
+from .._session import Session
+from .._text import printable
+from . import arguments
+from .bar import Bar
+
+_STDIN, _STDOUT, _STDERR = 0, 1, 2
+_SKIP_REASONS = {
+    "caller": "by request",
+    "peer": "by the peer",
+    "exists": "the file exists",
+    "identical": "it is already there",
+    "absent": "there is no such file to replace",
+}
+
+
+def _is_same_file(descriptor: int, other: int | str) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), os.stat(other))
+    except OSError:
+        return False
+
+
+def _error_as_json(error: ZmodemError | None) -> dict[str, object] | None:
+    if error is None:
+        return None
+    fields = {"offset": error.offset, "os_error": error.os_error}
+    return {"kind": error.kind, "message": str(error), **fields}
+
+
+def _file_as_json(file: Finished) -> dict[str, object]:
+    return {
+        "name": file.name,
+        "outcome": file.outcome,
+        "skip_reason": file.skip_reason,
+        "error": _error_as_json(file.error),
+        "bytes": file.bytes,
+        "size": file.info.size,
+        "retries": file.retries,
+        "stored_as": file.stored_as and str(file.stored_as),
+    }
+
+
+def _file_as_line(file: Finished) -> str:
+    if file.skip_reason:
+        return f"{file.name}: skipped, {_SKIP_REASONS[file.skip_reason]}"
+    if file.error:
+        kept = f"; {file.bytes} bytes are kept in {file.stored_as}" if file.stored_as else ""
+        return f"{file.name}: failed, {file.error}{kept}"
+    line = f"{file.name}: done, {file.bytes} bytes"
+    if file.retries:
+        line += f", {file.retries} {'retry' if file.retries == 1 else 'retries'}"
+    if file.stored_as and not file.stored_as.as_posix().endswith(file.name):
+        line += f", stored as {file.stored_as}"
+    return line
+
+
+class _Run:
+    """One transfer, with all that the user sees of it."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._args = args
+        self.port = arguments.port(args)
+        self._notes: list[str] = []
+        line: list[int | str] = [self.port.name] if self.port else [_STDIN, _STDOUT]
+        on_line = any(_is_same_file(_STDERR, end) for end in line)
+        if on_line and args.verbose:
+            raise ValueError("--verbose would write on the line: redirect standard error")
+        shows = os.isatty(_STDERR) and not (on_line or args.quiet or args.verbose)
+        self._bar = Bar() if shows else None
+        self.options = {**arguments.options(args), "observer": self._observe}
+
+    def _observe(self, event: Event) -> None:
+        if isinstance(event, Progress) and self._bar:
+            self._bar.show(event)
+        elif isinstance(event, Message):
+            self._notes.append(f"message: {printable(event.text.rstrip())}")
+        elif isinstance(event, CommandDone):
+            self._notes.append(f"command: status {event.status}")
+        elif isinstance(event, FreeSpace):
+            free = "unknown" if event.bytes is None else f"{event.bytes} bytes"
+            self._notes.append(f"free space: {free}")
+
+    def __enter__(self) -> _Run:
+        self._session: Session | None = None
+        return self
+
+    def run(self, session: Session) -> int:
+        self._session = session
+        session.run(self.port or (_STDIN, _STDOUT))
+        return 0
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self._bar:
+            self._bar.close()
+        result = self._session and self._session.result
+        if isinstance(error, ZmodemError):
+            result = Result(error.result.files, error.result.leftover, error)
+        if result and not isinstance(error, ValueError):
+            self._report(result)
+
+    def _report(self, result: Result) -> None:
+        if self._args.json:
+            report = {
+                "files": [_file_as_json(file) for file in result.files],
+                "error": _error_as_json(result.error),
+                "notes": self._notes,
+                "leftover": result.leftover.decode(errors="replace"),
+            }
+            print(json.dumps(report), file=sys.stdout if self.port else sys.stderr)
+            if result.error:
+                raise SystemExit(1)
+        elif not self._args.quiet:
+            for line in self._notes + [_file_as_line(file) for file in result.files]:
+                print(printable(line), file=sys.stderr)
+
+
+def _files(args: argparse.Namespace, has_port: bool, stack: contextlib.ExitStack) -> list[File]:
+    if not args.files and args.command is None:
+        raise ValueError("give at least one FILE")
+    if args.name is None and "-" not in args.files:
+        return list(args.files)
+    if len(args.files) != 1 or args.name is None:
+        raise ValueError("--name takes a single FILE, and - needs --name")
+    if args.files == ["-"] and not has_port:
+        raise ValueError("- needs --port, since standard input carries the transfer")
+    source: Any = os.dup(_STDIN) if args.files == ["-"] else args.files[0]
+    try:
+        return [(args.name, stack.enter_context(open(source, "rb", buffering=0)))]
+    except OSError as cause:
+        raise FileError(f"file error: {printable(source)}: {cause.strerror}") from cause
+
+
+def send(args: argparse.Namespace) -> int:
+    """Sends the files on the command line."""
+    with _Run(args) as run, contextlib.ExitStack() as stack:
+        sender = Sender(**run.options)
+        sender.add(_files(args, run.port is not None, stack))
+        try:
+            if args.command is not None:
+                sender.send_command(args.command)
+            if args.message is not None:
+                sender.send_message(args.message)
+        except RuntimeError:
+            raise ValueError("only ZMODEM has commands and messages") from None
+        return run.run(sender)
+
+
+def receive(args: argparse.Namespace) -> int:
+    """Receives into the directory on the command line."""
+    with _Run(args) as run:
+        return run.run(Receiver(args.directory, name=args.name, **run.options))

@@ -1,0 +1,43 @@
+"""What a link is, and the serial port by name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from . import _native
+
+
+class Link:
+    """The base of a link of your own: a byte stream to the peer.
+
+    Either call raises `EOFError` when the line has closed and `OSError` when it has failed.
+    """
+
+    def read(self, size: int, timeout: float) -> bytes:
+        """Returns up to `size` bytes as soon as any have come, or none after `timeout` seconds."""
+        raise NotImplementedError
+
+    def write(self, data: bytes, timeout: float) -> int:
+        """Writes some of `data` and returns how much: 0 if the line stayed full for `timeout`."""
+        raise NotImplementedError
+
+    def send_break(self) -> None:
+        """Sends a break, if the line has such a thing."""
+
+
+@dataclass(frozen=True)
+class Port:
+    """A serial port that a transfer opens and closes. Its name alone stands for these defaults."""
+
+    name: str
+    baud: int = 115200
+    data_bits: int = 8
+    parity: Literal["none", "odd", "even"] = "none"
+    stop_bits: int = 1
+    flow_control: Literal["none", "software", "hardware"] = "none"
+
+
+def ports() -> dict[str, str]:
+    """The machine's serial ports: each one's name, and what is known of its hardware."""
+    return dict(sorted(_native.ports()))

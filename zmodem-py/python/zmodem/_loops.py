@@ -1,0 +1,92 @@
+"""Runs a session over a blocking link."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import math
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from . import _adapters, _native
+from ._link import Link
+from ._opening import open_link
+
+if TYPE_CHECKING:
+    from ._session import Session
+
+# After an interrupt, how long the peer gets to hear the cancel and go quiet.
+GRACE = 0.5
+# How long a getc that ignores its timeout gets to return. Most wait for a second.
+_LAST_GETC = 1.2
+
+_running: contextvars.ContextVar[tuple[tuple[object, Session, Link | None], ...]]
+_running = contextvars.ContextVar("zmodem sessions", default=())
+
+
+def _same(one: object, other: object) -> bool:
+    return one is other or (type(one) is type(other) and one == other)
+
+
+def lender(link: object) -> tuple[Session, Link | None] | None:
+    """The session on `link` from whose observer this call comes, and its open link."""
+    for known, session, opened in reversed(_running.get()):
+        if _same(known, link) and session._native.result() is None:
+            return session, opened
+    return None
+
+
+@contextlib.contextmanager
+def occupying(link: object, session: Session, opened: Link | None) -> Iterator[None]:
+    """Runs a session on `link`. One within another borrows its trace and returns its leftover."""
+    if session._result is not None:
+        raise RuntimeError("a session runs once")
+    outer = lender(link)
+    if outer:
+        session._recorder.share(outer[0]._recorder)
+    session._recorder.open()
+    token = _running.set((*_running.get(), (link, session, opened)))
+    try:
+        yield
+    finally:
+        _running.reset(token)
+        session._native.disconnect(None)
+        result = session.result
+        if outer and result:
+            outer[0]._pending += result.leftover
+
+
+def run(session: Session, link: object) -> None:
+    """Runs `session` until it has a result."""
+    outer = lender(link)
+    lent = outer and outer[1]
+    with contextlib.nullcontext((lent, b"")) if lent else open_link(link) as (opened, buffered):
+        session._pending += buffered
+        with occupying(link, session, opened):
+            pump = _native.Pump(opened, session._recorder.tap(), time.monotonic())
+            patience = 0 if outer else _LAST_GETC
+            try:
+                _pump(session, pump, math.inf)
+            except BaseException as error:
+                is_interrupt = not isinstance(error, Exception)
+                patience = 0 if is_interrupt else patience
+                session._abandon()
+                with contextlib.suppress(Exception):
+                    _pump(session, pump, time.monotonic() + GRACE if is_interrupt else math.inf)
+                raise
+            finally:
+                session._unused += pump.unread()
+                if isinstance(opened, _adapters.GetcPutc) and not outer:
+                    session._unused += opened.finish_reading(patience)
+
+
+def _pump(session: Session, pump: _native.Pump, give_up: float) -> None:
+    ended = False
+    while not ended:
+        if session._pending:
+            pending, session._pending = session._pending, b""
+            session._recorder.record(False, pending)
+            pump.push(pending)
+        ended = pump.turn(session._native, give_up)
+        session._deliver()

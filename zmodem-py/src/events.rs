@@ -1,0 +1,142 @@
+//! A session's events, kept until Python collects them.
+
+use pyo3::prelude::*;
+use zmodem_core::{Event, Observer, Outcome, Reply, SkipReason};
+
+use crate::errors::{Cause, cause};
+use crate::files::Handover;
+use crate::options::{EXISTING, name_of};
+use crate::wire::Info;
+
+/// An event's fields, which become a dictionary.
+#[derive(IntoPyObject)]
+pub enum Fields {
+    Offer {
+        info: Info,
+        text: bool,
+        resume: bool,
+        existing: Option<&'static str>,
+        only_existing: bool,
+        lzw: bool,
+        sparse: bool,
+    },
+    Progress {
+        sent: u64,
+        confirmed: u64,
+        size: Option<u64>,
+        start: u64,
+        file_number: u32,
+        batch_files: Option<u32>,
+        batch_confirmed: u64,
+        batch_size: Option<u64>,
+        retries: u32,
+    },
+    Finished {
+        skip_reason: Option<&'static str>,
+        error: Option<Cause>,
+        bytes: u64,
+        stored_as: Option<Vec<u8>>,
+        data: Option<Vec<u8>>,
+        retries: u32,
+    },
+    Text {
+        text: Vec<u8>,
+    },
+    Bytes {
+        bytes: Option<u64>,
+    },
+    Status {
+        status: i32,
+    },
+}
+
+const SKIP_REASONS: &[(&str, SkipReason)] = &[
+    ("caller", SkipReason::Caller),
+    ("peer", SkipReason::Peer),
+    ("exists", SkipReason::Exists),
+    ("identical", SkipReason::Identical),
+    ("absent", SkipReason::Absent),
+];
+
+/// An event's name and fields.
+pub type Queued = (&'static str, Option<Fields>);
+
+#[derive(Default)]
+pub struct Queue {
+    pub events: Vec<Queued>,
+    /// Python has a callback: it wants progress, and every event at once.
+    pub watched: bool,
+    /// Python answers the events that take an answer.
+    pub answered: bool,
+    /// The number of the latest file.
+    pub files: u32,
+    pub retries: u32,
+    pub content: Handover,
+}
+
+impl Queue {
+    fn describe(&mut self, event: Event<'_>) -> Option<Queued> {
+        let text = |text: &[u8]| Some(Fields::Text { text: text.to_vec() });
+        Some(match event {
+            Event::Offer(offer) => {
+                (self.files, self.retries) = (self.files.wrapping_add(1), 0);
+                let fields = Fields::Offer {
+                    info: Info::from(&offer.info),
+                    text: offer.text,
+                    resume: offer.resume,
+                    existing: offer.existing.and_then(|existing| name_of(EXISTING, &existing)),
+                    only_existing: offer.only_existing,
+                    lzw: offer.lzw,
+                    sparse: offer.sparse,
+                };
+                ("Offer", Some(fields))
+            }
+            Event::Progress(progress) => {
+                self.retries = progress.retries;
+                let fields = self.watched.then_some(Fields::Progress {
+                    sent: progress.sent,
+                    confirmed: progress.confirmed,
+                    size: progress.size,
+                    start: progress.start,
+                    file_number: progress.file_number,
+                    batch_files: progress.batch_files,
+                    batch_confirmed: progress.batch_confirmed,
+                    batch_size: progress.batch_size,
+                    retries: progress.retries,
+                })?;
+                ("Progress", Some(fields))
+            }
+            Event::Finished { outcome, bytes, stored_as, .. } => {
+                let (skip_reason, error) = match outcome {
+                    Outcome::Done => (None, None),
+                    Outcome::Skipped(reason) => {
+                        (name_of(SKIP_REASONS, reason).or(Some("peer")), None)
+                    }
+                    Outcome::Failed(error) => (None, Some(cause(error))),
+                };
+                let (stored_as, data) = (stored_as.map(<[u8]>::to_vec), self.content.take());
+                let retries = self.retries;
+                let fields =
+                    Fields::Finished { skip_reason, error, bytes, stored_as, data, retries };
+                ("Finished", Some(fields))
+            }
+            Event::Message(message) => ("Message", text(message)),
+            Event::FreeSpace(bytes) => ("FreeSpace", Some(Fields::Bytes { bytes })),
+            Event::Command(command) => ("Command", text(command)),
+            Event::CommandDone(status) => ("CommandDone", Some(Fields::Status { status })),
+            Event::TransferBack => ("TransferBack", None),
+            Event::ZtermEntered => ("ZtermEntered", None),
+            Event::ZtermMessage(message) => ("ZtermMessage", text(message)),
+            Event::ZtermDelivered => ("ZtermDelivered", None),
+            _ => return None,
+        })
+    }
+}
+
+impl Observer for Queue {
+    fn event(&mut self, event: Event<'_>) -> Reply {
+        let described = self.describe(event);
+        self.events.extend(described);
+        if self.answered { Reply::Later } else { Reply::Continue }
+    }
+}

@@ -1,0 +1,183 @@
+//! The blocking loop, over descriptors or over a link written in Python.
+
+use std::collections::VecDeque;
+use std::io::Read;
+use std::time::Duration;
+
+use pyo3::exceptions::{PyConnectionError, PyEOFError, PyOSError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use zmodem_core::link::{self, Link};
+use zmodem_core::{Error, ErrorKind, Instant};
+
+#[cfg(unix)]
+use crate::descriptors::{Descriptors, Direct};
+use crate::errors::{hold, is_holding};
+use crate::session::{Session, instant};
+
+/// The longest that the interpreter goes without a look at its signals.
+const TURN: Duration = Duration::from_millis(50);
+
+/// A `zmodem.Link`.
+struct Scripted(Py<PyAny>);
+
+impl Scripted {
+    /// An exception that is not about the line waits for the caller, and nothing has moved.
+    fn call(
+        &self,
+        work: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<usize>,
+    ) -> Result<usize, Error> {
+        Python::attach(|py| {
+            work(self.0.bind(py)).or_else(|raised| {
+                if raised.is_instance_of::<PyEOFError>(py)
+                    || raised.is_instance_of::<PyConnectionError>(py)
+                {
+                    Err(ErrorKind::Closed.into())
+                } else if raised.is_instance_of::<PyOSError>(py) {
+                    Err(Error::from(ErrorKind::Link).with_detail(raised.value(py).to_string()))
+                } else {
+                    hold(raised);
+                    Ok(0)
+                }
+            })
+        })
+    }
+}
+
+impl Link for Scripted {
+    fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
+        self.call(|link| {
+            let data = link.call_method1("read", (buffer.len(), timeout.as_secs_f64()))?;
+            let data: PyBackedBytes = data.extract()?;
+            let room = buffer.get_mut(..data.len());
+            room.ok_or_else(|| PyValueError::new_err("the link read more than it was asked for"))?
+                .copy_from_slice(&data);
+            Ok(data.len())
+        })
+    }
+
+    fn write(&mut self, data: &[u8], timeout: Duration) -> Result<usize, Error> {
+        self.call(|link| link.call_method1("write", (data, timeout.as_secs_f64()))?.extract())
+    }
+
+    fn send_break(&mut self) {
+        // A line that cannot send a break may still carry the transfer.
+        let _ = self.call(|link| link.call_method0("send_break").map(|_| 0));
+    }
+}
+
+/// A link on Python's clock, with what the package adds to any link.
+struct Line {
+    link: Box<dyn Link + Send>,
+    /// Bytes that were read before, and come first.
+    pending: VecDeque<u8>,
+    /// Called with a direction (true is out) and the bytes.
+    tap: Option<Py<PyAny>>,
+    /// One moment, on Python's clock and on ours.
+    origin: (f64, std::time::Instant),
+    /// From then on the line counts as closed.
+    give_up: f64,
+}
+
+impl Line {
+    fn clock(&self) -> f64 {
+        self.origin.0 + self.origin.1.elapsed().as_secs_f64()
+    }
+
+    fn limit(&self, timeout: Duration) -> Result<Duration, Error> {
+        if self.clock() < self.give_up {
+            Ok(timeout.min(TURN))
+        } else {
+            Err(ErrorKind::Closed.into())
+        }
+    }
+
+    fn record(&self, outgoing: bool, data: Option<&[u8]>) {
+        if let (Some(tap), Some(data @ [_, ..])) = (&self.tap, data) {
+            Python::attach(|py| tap.call1(py, (outgoing, data)).map_or_else(hold, drop));
+        }
+    }
+}
+
+impl Link for Line {
+    fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
+        if let Ok(count @ 1..) = self.pending.read(buffer) {
+            return Ok(count);
+        }
+        let count = self.link.read(buffer, self.limit(timeout)?)?;
+        self.record(false, buffer.get(..count));
+        Ok(count)
+    }
+
+    fn write(&mut self, data: &[u8], timeout: Duration) -> Result<usize, Error> {
+        let count = self.link.write(data, self.limit(timeout)?)?;
+        self.record(true, data.get(..count));
+        Ok(count)
+    }
+
+    fn now(&mut self) -> Option<Instant> {
+        Some(instant(self.clock()))
+    }
+
+    fn send_break(&mut self) {
+        self.link.send_break();
+    }
+}
+
+#[pyclass(module = "zmodem._native")]
+pub struct Pump(std::sync::Mutex<link::Pump<Line, Vec<u8>>>);
+
+impl Pump {
+    fn inner(&mut self) -> &mut link::Pump<Line, Vec<u8>> {
+        self.0.get_mut().unwrap_or_else(std::sync::PoisonError::into_inner)
+    }
+}
+
+fn adapt(link: Bound<'_, PyAny>) -> Box<dyn Link + Send> {
+    #[cfg(unix)]
+    if let Ok(direct) = link.cast::<Descriptors>() {
+        return Box::new(Direct(direct.clone().unbind()));
+    }
+    Box::new(Scripted(link.unbind()))
+}
+
+#[pymethods]
+impl Pump {
+    #[new]
+    fn new(link: Bound<'_, PyAny>, tap: Option<Py<PyAny>>, now: f64) -> Self {
+        let origin = (now, std::time::Instant::now());
+        let pending = VecDeque::new();
+        let line = Line { link: adapt(link), pending, tap, origin, give_up: f64::INFINITY };
+        Self(link::Pump::new(line).into())
+    }
+
+    /// Runs `session` until Python is needed, or for one turn. Returns whether it has ended.
+    fn turn(&mut self, py: Python<'_>, session: &Session, give_up: f64) -> PyResult<bool> {
+        let pump = self.inner();
+        pump.link_mut().give_up = give_up;
+        session.with(py, |machine| {
+            let began = std::time::Instant::now();
+            while pump.step(machine.session()).is_none() {
+                let queue = machine.queue();
+                let is_needed = queue.watched && !queue.events.is_empty();
+                if is_needed || is_holding() || began.elapsed() >= TURN {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        })
+    }
+
+    /// Has `data` read before anything more from the link.
+    fn push(&mut self, data: &[u8]) {
+        self.inner().link_mut().pending.extend(data);
+    }
+
+    /// What was read and not used.
+    fn unread(&mut self) -> Vec<u8> {
+        let pump = self.inner();
+        let mut unread = pump.unread().to_vec();
+        unread.extend(&pump.link_mut().pending);
+        unread
+    }
+}
