@@ -222,7 +222,7 @@ impl<M: Machine> Running<'_, M> {
 
     fn fail(&mut self, error: Error) {
         let error = match self.cx.watchdog.has_heard() {
-            true => self.cx.ledger.locate(error),
+            true => self.cx.ledger.locate(self.cx.symptoms.blame(error)),
             false => self.cx.symptoms.explain(error, M::PEER),
         };
         self.cx.outbox.clear();

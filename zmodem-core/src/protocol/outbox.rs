@@ -121,6 +121,7 @@ pub struct Framing {
     pub escaper: Escaper,
     /// Two ZPADs before a binary header (4.2.2/1), and no XON after ZCRCW.
     physio: bool,
+    last: Option<Header>,
 }
 
 impl Framing {
@@ -129,12 +130,18 @@ impl Framing {
             encoding: Encoding::Bin16,
             escaper: Escaper::new(options.escape),
             physio: options.physio(),
+            last: None,
         }
     }
 
     pub fn binary(&mut self, outbox: &mut Outbox, mut header: Header) {
         header.variable |= outbox.variable;
-        if self.physio {
+        let is_repeat = self.last.replace(header) == Some(header);
+        if is_repeat && self.escaper.mimics_headers() && !self.physio {
+            // Part of the last copy may have looked like a header's start. Left open, it would
+            // swallow this copy's start, and so on for ever.
+            outbox.push(&[ZPAD; 22]);
+        } else if self.physio {
             outbox.push(&[ZPAD]);
         }
         self.escaper.pass_flow_control(false);

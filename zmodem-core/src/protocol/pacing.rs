@@ -144,8 +144,12 @@ impl Pacer {
 
     pub fn subpacket_len(&self, longest: usize, failures: u8) -> usize {
         let len = if self.is_calm() {
-            // Past the standard length there is little to gain, so it takes a long clean run.
-            1 << (self.run / 8).clamp(STANDARD as u64, 8192).ilog2()
+            // Past the standard length the gain is small, except in processor time on a fast line.
+            match (self.run >> 10, self.rate >> 10) {
+                (..16, _) => STANDARD,
+                (..64, _) | (..1024, ..256) | (_, 0) => 2 * STANDARD,
+                _ => 8 * STANDARD,
+            }
         } else {
             // Each subpacket costs 6 bytes and each error about two subpackets; the sum is least here.
             ((3 * self.gap.max(self.run)).isqrt().min(STANDARD as u64) as usize) & !7
@@ -163,9 +167,9 @@ impl Pacer {
         }
         let rate =
             if self.errors == 0 { self.rate.max(self.hinted_rate.unwrap_or(0)) } else { self.rate };
-        let held = bytes_in(rate, round_trip + 2 * MILLISECOND);
+        let held = bytes_in(rate, round_trip + (round_trip / 2).min(2 * MILLISECOND));
         let spare = match self.is_calm() {
-            true => bytes_in(rate, 20 * MILLISECOND) + (self.run / 8).min(rate),
+            true => bytes_in(rate, 20 * MILLISECOND) + (self.run / 16).min(rate),
             false => self.gap.max(self.run) / 128,
         };
         // What lies far beyond the next error would only be sent to be sent again.
@@ -295,6 +299,11 @@ impl Pacer {
     /// How long the line may need for the output up to `wire`.
     pub fn backlog(&self, wire: u64) -> Micros {
         self.time_for(wire - self.drained)
+    }
+
+    /// The same, for as much of it as a driver's queue holds.
+    pub fn queue_time(&self, wire: u64) -> Micros {
+        self.time_for((wire - self.drained).min(16 << 10))
     }
 
     /// How long until some answer to the output up to `wire` is overdue.

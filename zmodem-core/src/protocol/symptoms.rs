@@ -11,6 +11,7 @@ pub struct Symptoms {
     /// Damage has been seen, so a missing answer is more likely lost than late.
     pub noisy: bool,
     high_bit: bool,
+    damaged_frames: u8,
     /// How much of a bare header the last bytes match.
     bare: u8,
     lacks_zdle: bool,
@@ -24,6 +25,7 @@ impl Symptoms {
         Self {
             noisy: false,
             high_bit: false,
+            damaged_frames: 0,
             bare: 0,
             lacks_zdle: false,
             quote: Bytes::new(),
@@ -35,7 +37,9 @@ impl Symptoms {
         self.high_bit = self.high_bit || !used.is_ascii();
         match token {
             _ if !heard => used.iter().for_each(|&byte| self.note_prelude(byte)),
-            Some(Token::Damaged(_) | Token::Stray(_)) => self.noisy = true,
+            Some(Token::Damaged(_) | Token::Stray(_)) => {
+                (self.noisy, self.damaged_frames) = (true, self.damaged_frames.saturating_add(1))
+            }
             Some(Token::Noise(len)) => {
                 // Peers pad and end their frames in many ways; that is no damage.
                 let noise = tail(used, used.len().saturating_sub(*len));
@@ -72,6 +76,19 @@ impl Symptoms {
     /// usually has a top bit.
     pub fn lacks_bit_7(&self, failures: u8) -> bool {
         failures >= 8 && !self.high_bit
+    }
+
+    /// The likely cause of a failure in mid-session. The peer may well have given up first.
+    pub fn blame(&self, error: Error) -> Error {
+        let is_vague = matches!(
+            error.kind(),
+            ErrorKind::PeerCancelled | ErrorKind::Closed | ErrorKind::TimedOut
+        );
+        if is_vague && self.lacks_bit_7(self.damaged_frames.saturating_mul(2)) {
+            ErrorKind::SevenBitPath.into()
+        } else {
+            error
+        }
     }
 
     /// The likely cause of a failure that came before any `peer` was heard.

@@ -99,7 +99,7 @@ pub struct Decoder {
     offset: Option<u64>,
     pub(crate) binding: Binding,
     pub(crate) keep_flow_control: bool,
-    /// A ZPAD in place of the next subpacket starts a header.
+    /// A header may come in place of the next subpacket.
     pub(crate) header_may_follow: bool,
 }
 
@@ -174,10 +174,7 @@ impl Decoder {
                             rest.iter().position(|&byte| starts_header(byte)).unwrap_or(rest.len());
                         return (used + len, Some(Token::Noise(len)));
                     }
-                    State::Data if self.header_may_follow && !is_flow_control(byte) => {
-                        self.header_may_follow = false;
-                        self.state = if byte == ZPAD { State::Hunting } else { State::Data };
-                    }
+                    State::Data if self.header_may_follow => {}
                     State::Data if self.encoding != Encoding::Rle32 => {
                         let room = tail_mut(buffer, self.len);
                         let (read, written) = kernel::unescape(rest, room, self.keep_flow_control);
@@ -222,6 +219,12 @@ impl Decoder {
             return None;
         }
         let zdles = self.zdles;
+        if self.header_may_follow
+            && self.state == State::Data
+            && self.turns_out_a_header(byte, zdles)
+        {
+            self.state = State::Letter;
+        }
         self.zdles = if byte == ZDLE { zdles + 1 } else { 0 };
         let result = match self.state {
             _ if self.zdles == 5 => {
@@ -232,6 +235,7 @@ impl Decoder {
                 Ok(self.hunt(byte, zdles))
             }
             State::Header { variable, nibble } => self.read_header(byte, zdles, variable, nibble),
+
             State::Data => self.read_data(symbol(byte, zdles), buffer),
             State::DataCrc(end) => self.read_crc(symbol(byte, zdles), end, buffer),
         };
@@ -239,6 +243,12 @@ impl Decoder {
             self.state = if byte == ZPAD { State::Padded } else { State::Hunting };
             Some(Token::Damaged(damage))
         })
+    }
+
+    /// Whether the subpacket so far, and `byte`, are ZPADs, ZDLE and a header's letter.
+    fn turns_out_a_header(&mut self, byte: u8, zdles: u8) -> bool {
+        self.header_may_follow = zdles == 0 && matches!(byte, ZPAD | ZDLE);
+        zdles == 1 && self.len != 0 && Encoding::from_letter(byte).is_some()
     }
 
     fn hunt(&mut self, byte: u8, zdles: u8) -> Option<Token> {

@@ -79,6 +79,11 @@ impl Escaper {
         self.rubouts |= rubouts;
     }
 
+    /// Whether data can come out as ZPAD, ZDLE and a header's letter.
+    pub(crate) fn mimics_headers(&self) -> bool {
+        self.classes == CONTROLS
+    }
+
     /// ESC8 has no agreed encoding, so this escapes the high bytes that the standard form can.
     pub(crate) fn add_high_bytes(&mut self) {
         self.set_classes(self.classes | HIGH_CONTROLS);

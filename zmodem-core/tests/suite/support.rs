@@ -141,6 +141,8 @@ pub struct Disk {
     pub full_at: Option<u64>,
     pub close_fails: bool,
     pub write_once: bool,
+    /// The open file's length at the last flush.
+    pub flushed: usize,
 }
 
 pub const ENOSPC: i32 = 28;
@@ -160,6 +162,10 @@ impl Sink for Disk {
     fn write(&mut self, offset: u64, data: &[u8]) -> Result<(), Error> {
         let is_full = self.full_at.is_some_and(|room| offset + data.len() as u64 > room);
         if is_full { Err(disk_error()) } else { self.memory.write(offset, data) }
+    }
+    fn flush(&mut self) -> Result<(), Error> {
+        self.flushed = self.memory.files().last().unwrap().data.len();
+        Ok(())
     }
     fn rewind(&mut self, offset: u64) -> Result<u64, Error> {
         if self.write_once {

@@ -323,6 +323,8 @@ impl Dialogue {
         cx.decoder.expect_header();
         let skipped = self.answer.kind == FrameType::ZSKIP;
         match header.kind {
+            // The ZRINIT that is still to go out answers it too (4.3.3.2/5).
+            FrameType::ZRQINIT if !cx.outbox.is_empty() => {}
             FrameType::ZRQINIT if self.answer.kind == FrameType::ZRINIT => self.say_again(cx),
             FrameType::ZRQINIT => self.ready(cx, None),
             FrameType::ZFREECNT if !cx.options.physio() => {
@@ -364,7 +366,8 @@ impl Dialogue {
     fn on_zfin(&mut self, cx: &mut ReceiveCx<'_>) {
         self.leave_file(cx, Outcome::Failed(cx.ledger.locate(ErrorKind::Abandoned.into())));
         cx.outbox.hex(Header::new(FrameType::ZFIN, 0));
-        cx.end(Ending::over_and_out());
+        // Physio-Control does not wait for "OO" (4.3.4.1/1).
+        if cx.options.physio() { cx.end_after_header() } else { cx.end(Ending::over_and_out()) }
     }
 
     fn leave_file(&mut self, cx: &mut ReceiveCx<'_>, outcome: Outcome) {

@@ -326,8 +326,9 @@ impl Intake {
         cx.decoder.binding = if self.terms.tag.is_some() { Binding::Bound } else { Binding::Plain };
         cx.decoder.keep_flow_control = self.terms.raw_flow_control;
         // Tera Term follows an empty file's ZDATA with ZEOF, and no subpacket.
-        cx.decoder.header_may_follow =
-            self.terms.tag.is_none() && self.failures == 0 && self.terms.size == Some(offset);
+        cx.decoder.header_may_follow = self.terms.tag.is_none()
+            && self.failures == 0
+            && self.terms.size.unwrap_or(offset) == offset;
         Ok(())
     }
 

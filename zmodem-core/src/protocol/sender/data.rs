@@ -144,6 +144,9 @@ impl Stream {
             terms.longest_subpacket =
                 if terms.tag.is_some() { asked.min(terms.longest_subpacket) } else { asked };
         }
+        if !cx.options.adaptive && cx.options.subpacket == 0 {
+            terms.longest_subpacket = terms.longest_subpacket.min(STANDARD_SUBPACKET);
+        }
         for limit in
             [peer.segment as usize, cx.options.window as usize / 4, cx.options.pace as usize / 20]
         {
@@ -331,6 +334,8 @@ impl Stream {
         self.keep_pace(cx, 8);
         if !self.recovery.unbidden {
             cx.watchdog.progress();
+            // A slow line may now take no output until its queue has drained.
+            cx.common.watchdog.allow(peer.pacer.queue_time(cx.common.outbox.total()));
             cx.timer.clear();
         }
         cx.report(self.offset, self.confirmed);
@@ -390,17 +395,17 @@ impl Stream {
         {
             return true;
         }
-        // Among equal subpackets, a loss shows only if probes are two or more apart, and unevenly.
-        let spaced = self.terms.tag.is_some()
-            || !peer.pacer.is_calm()
-            || peer.pacer.acks != Acks::Given && self.serial == 0
-            || {
-                let near_end = self.terms.size.is_some_and(|size| {
-                    size.saturating_sub(self.offset) <= self.terms.longest_subpacket as u64
-                });
-                u32::from(self.unprobed) > self.serial.count_ones() % 2 && !near_end
-            };
-        cx.options.adaptive && spaced && peer.pacer.probe_is_due(cx.outbox.total())
+        let may_be_next = self.terms.tag.is_some() || !peer.pacer.is_calm() || self.is_spaced(peer);
+        cx.options.adaptive && may_be_next && peer.pacer.probe_is_due(cx.outbox.total())
+    }
+
+    /// Among equal subpackets, a loss shows only if probes are two or more apart, and unevenly.
+    /// The first comes at once, to measure the rate, and the last subpacket is always one.
+    fn is_spaced(&self, peer: &Peer) -> bool {
+        let is_first = peer.pacer.acks != Acks::Given && self.serial == 0;
+        let left = self.terms.size.map_or(u64::MAX, |size| size.saturating_sub(self.offset));
+        (is_first || u32::from(self.unprobed) > self.serial.count_ones() % 2)
+            && left > self.terms.longest_subpacket as u64
     }
 
     /// Ends the subpacket being written, or sends an empty one.

@@ -25,8 +25,8 @@ use crate::wire::{FrameType, Header, MAX_INFO, Token, crc32};
 
 /// Tries at a request before every control character is escaped, in case the path eats one.
 const TRIES_BEFORE_ESCAPING: u8 = 4;
-/// Tries at what the session can do without: ZFREECNT's answer and the last ZFIN.
-const OPTIONAL_TRIES: u8 = 5;
+/// Repeats of the last ZFIN, whose answer the session can do without. Physio-Control wants ten.
+const FIN_REPEATS: u8 = 4;
 /// Bytes checksummed for ZCRC in one call, so that a huge file does not freeze the caller.
 const CHECKSUM_SLICE: u64 = 4 << 20;
 
@@ -240,12 +240,13 @@ impl Dialogue {
     }
 
     pub fn expire(&mut self, cx: &mut SendCx<'_>) -> Step {
-        let gives_up = self.repeats + 1 >= if cx.options.physio() { 11 } else { OPTIONAL_TRIES };
+        let fin_repeats = if cx.options.physio() { 10 } else { FIN_REPEATS };
         match &mut self.state {
             State::Streaming(stream) => stream.expire(cx, &mut self.peer),
             State::Settling => self.enter(cx, State::Idle),
-            State::AskingSpace if gives_up => self.learn_space(cx, 0),
-            State::Closing if gives_up => cx.end(Ending::at_once()),
+            // Not every receiver knows ZFREECNT.
+            State::AskingSpace if self.repeats > 0 => self.learn_space(cx, 0),
+            State::Closing if self.repeats >= fin_repeats => cx.end(Ending::at_once()),
             _ => self.repeat(cx),
         }
         Ok(())
@@ -267,7 +268,7 @@ impl Dialogue {
             }
             _ => {}
         }
-        self.time_arrival(cx, used, matches!(token, Ok(Some(Token::Header(_)))));
+        self.time_arrival(cx, input.len(), matches!(token, Ok(Some(Token::Header(_)))));
         let step = token.and_then(|token| match token {
             Some(Token::Header(header)) => self.on_header(cx, &header),
             Some(Token::Subpacket { len, .. }) => {
@@ -284,9 +285,9 @@ impl Dialogue {
     }
 
     /// A header that trickles in shows the line's rate before any data is sent.
-    fn time_arrival(&mut self, cx: &SendCx<'_>, used: usize, is_complete: bool) {
+    fn time_arrival(&mut self, cx: &SendCx<'_>, arrived: usize, is_complete: bool) {
         match &mut self.arrival {
-            Some((began, later)) if cx.now > *began => *later += used as u64,
+            Some((began, later)) if cx.now > *began => *later += arrived as u64,
             None if cx.decoder.in_frame() => self.arrival = Some((cx.now, 0)),
             _ => {}
         }

@@ -260,7 +260,8 @@ impl Stream {
         match self.hold {
             Hold::Hole(_) => {}
             Hold::Eof => {
-                if has_gap && !cx.options.physio() {
+                // A receiver that missed the frame's end is taking every ZEOF for data.
+                if (has_gap || cx.timer.expiries() > 1) && !cx.options.physio() {
                     self.end_subpacket(cx, peer, FrameEnd::Wait);
                 }
                 self.announce_end(cx, peer);

@@ -53,6 +53,8 @@ pub struct BlockReceiver {
     size: Option<u64>,
     /// Data has begun, so trouble is answered with NAK instead of the request.
     under_way: bool,
+    /// No block has begun since a file ended.
+    after_file: bool,
     /// The last byte, if it was EOT or CAN. Either counts only twice in a row.
     last: u8,
     failures: u8,
@@ -86,6 +88,7 @@ impl BlockReceiver {
             offset: 0,
             size: None,
             under_way: false,
+            after_file: false,
             last: 0,
             failures: 0,
         }
@@ -125,14 +128,14 @@ impl BlockReceiver {
             self.failures += u8::from(cx.watchdog.has_heard());
             cx.ledger.count_retry();
         }
-        match (self.under_way, request(cx)) {
+        let is_streaming = self.is_streaming(cx);
+        match self.reading {
             _ if self.failures > MAX_FAILURES => return Err(ErrorKind::Stuck.into()),
-            (true, WANT_STREAM) if self.reading == Reading::Between => self.prompt(cx, &[]),
-            (true, WANT_STREAM) => {
+            Reading::Block { .. } | Reading::Purging if is_streaming => {
                 return Err(ErrorKind::Corrupt.because("YMODEM-g cannot recover from an error"));
             }
-            (true, _) => self.prompt(cx, &[NAK]),
-            (false, _) => self.prompt(cx, &[]),
+            _ if self.under_way && !is_streaming => self.prompt(cx, &[NAK]),
+            _ => self.prompt(cx, &[]),
         }
         Ok(())
     }
@@ -180,7 +183,11 @@ impl BlockReceiver {
     fn purge(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
         self.reading = Reading::Purging;
         cx.timer.arm_exactly(PURGE_GAP);
-        if self.under_way && request(cx) == WANT_STREAM { self.expire(cx) } else { Ok(()) }
+        if self.is_streaming(cx) { self.expire(cx) } else { Ok(()) }
+    }
+
+    fn is_streaming(&self, cx: &ReceiveCx<'_>) -> bool {
+        self.file != File::None && request(cx) == WANT_STREAM
     }
 
     fn on_first_byte(&mut self, cx: &mut ReceiveCx<'_>, byte: u8) -> Step {
@@ -188,10 +195,15 @@ impl BlockReceiver {
         self.note_cancel(byte)?;
         match byte {
             SOH | STX => {
+                self.after_file = false;
                 self.envelope.clear();
                 self.reading =
                     Reading::Block { len: if byte == STX { LONG } else { SHORT } as u16, read: 0 };
                 cx.timer.arm_exactly(BLOCK_GAP);
+            }
+            // With no file open, only a repeat of the last file's EOT may be acknowledged.
+            EOT if self.file == File::None && !self.after_file && !is_xmodem(cx) => {
+                return self.purge(cx);
             }
             // Noise can make an EOT, so it must come twice unless the size bears it out.
             EOT if is_repeat || self.size == Some(self.offset) || request(cx) == WANT_STREAM => {
@@ -344,7 +356,7 @@ impl BlockReceiver {
         if core::mem::replace(&mut self.file, File::None) != File::None {
             cx.watchdog.progress();
         }
-        (self.expected, self.under_way, self.last) = (0, false, 0);
+        (self.expected, self.under_way, self.after_file, self.last) = (0, false, true, 0);
         if is_xmodem(cx) {
             cx.outbox.push(&[ACK]);
             cx.end(Ending::at_once());

@@ -82,13 +82,11 @@ impl BlockSender {
             (State::Choosing | State::Ready(_), b' '..=b'~') => self.asked = None,
             (State::Sent(block, _), ACK) => self.on_ack(cx, block),
             // The request for what comes next stands for an ACK that was lost, or never sent.
-            (State::Sent(block @ Block::EndOfFile, _), WANT_CRC | WANT_STREAM)
-                if self.offset != 0 || cx.options.protocol != Protocol::Xmodem =>
+            // But before any data, it is only the request for that data again.
+            (State::Sent(block @ Block::EndOfFile, _), WANT_CRC)
+            | (State::Sent(block @ Block::Name, _), WANT_STREAM)
+                if self.offset != 0 || block == Block::Name =>
             {
-                self.on_ack(cx, block);
-                self.asked = Some(byte);
-            }
-            (State::Sent(block @ Block::Name, _), WANT_STREAM) => {
                 self.on_ack(cx, block);
                 self.asked = Some(byte);
             }

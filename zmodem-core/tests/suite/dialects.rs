@@ -1,0 +1,470 @@
+//! HyperTerminal, the `physio` profile and ZTERM, as their documents describe them.
+
+use crate::support::*;
+
+fn bin16(kind: T, value: u32) -> Vec<u8> {
+    encode(Header::new(kind, value).encoded_as(Encoding::Bin16))
+}
+
+fn frame16(kind: T, value: u32, data: &[u8], end: FrameEnd) -> Vec<u8> {
+    [bin16(kind, value), subpacket_as(Encoding::Bin16, data, end)].concat()
+}
+
+const HYPERTERMINAL_ZRINIT: &[u8] = b"**\x18B0100000023be50\r\n";
+const HYPERTERMINAL_ZFIN: &[u8] = b"**\x18B0800000000022d\r\n";
+
+#[test]
+fn we_receive_hyperterminals_exchange() {
+    let data = noise(54, 1);
+    let mut receiver = receiving(|_| {});
+    assert_eq!(kinds(&receiver.say(b"rz\r**\x18B00000000000000\r\n\x11")), [T::ZRINIT]);
+    let info = subpacket_as(Encoding::Bin16, b"a.txt\x0054 7346545000 0 0 1 54\0", FrameEnd::Wait);
+    receiver.say(&[&b"*\x18A\x04\0\0\0\x01\x99\x27"[..], &info, b"\x11"].concat());
+    assert!(receiver.output.ends_with(b"**\x18B0900000000a87c\r\x8a\x11"));
+    assert_eq!(
+        receiver.say(
+            &[
+                &b"*\x18A\x0a\0\0\0\0\x46\xae"[..],
+                &subpacket_as(Encoding::Bin16, &data, FrameEnd::End)
+            ]
+            .concat()
+        ),
+        []
+    );
+    assert_eq!(kinds(&receiver.say(b"*\x18A\x0b\x36\0\0\0\xe7\x8f")), [T::ZRINIT]);
+    assert_eq!(kinds(&receiver.say(&[HYPERTERMINAL_ZFIN, b"OO"].concat())), [T::ZFIN]);
+    assert_eq!((receiver.session.result(), receiver.received()), (Some(Ok(())), vec![&*data]));
+}
+
+#[test]
+fn we_send_hyperterminals_exchange() {
+    let mut sender = sending(&[&noise(54, 1)], |o| o.check = Check::Crc16);
+    for answer in [
+        HYPERTERMINAL_ZRINIT,
+        b"**\x18B0900000000a87c\r\n",
+        HYPERTERMINAL_ZRINIT,
+        HYPERTERMINAL_ZFIN,
+    ] {
+        sender.say(answer);
+    }
+    let expected = [
+        &b"rz\r**\x18B00000000000000\r\x8a\x11*\x18A\x04\0\0\0\x01\x99\x27"[..],
+        &subpacket_as(Encoding::Bin16, b"f0\x0054 0 0 0 1 54\0", FrameEnd::Wait),
+        b"\x11*\x18A\x0a\0\0\0\0\x46\xae",
+        &subpacket_as(Encoding::Bin16, &noise(54, 1), FrameEnd::End),
+        b"*\x18A\x0b\x36\0\0\0\xe7\x8f**\x18B0800000000022d\r\x8aOO",
+    ];
+    assert_eq!((sender.session.result(), sender.output), (Some(Ok(())), expected.concat()));
+}
+
+#[test]
+fn hyperterminal_aborts_on_an_error_and_our_sender_then_resumes() {
+    let data = noise(9000, 1);
+    let attempt = |start| {
+        let mut sender = sending(&[&data], |_| {});
+        sender.say(HYPERTERMINAL_ZRINIT);
+        let written = [sender.say(&hex(T::ZRPOS, start)), sender.wait(0.1)].concat();
+        (sender, written)
+    };
+    let (mut sender, _) = attempt(0);
+    sender.say(&[0x18; 5]);
+    sender.wait(1.0);
+    assert_eq!(kind(sender.session.result()), ErrorKind::PeerCancelled);
+    let (mut sender, written) = attempt(3072);
+    assert_eq!(headers(&written), [(T::ZDATA, 3072), (T::ZEOF, 9000)]);
+    assert!(written.contains(&Frame::Data(data[3072..4096].to_vec(), FrameEnd::Query)));
+    sender.say(HYPERTERMINAL_ZRINIT);
+    assert_eq!(sender.session.observer().outcomes, [Outcome::Done]);
+}
+
+#[test]
+fn hyperterminal_aborts_and_our_receiver_then_resumes() {
+    let (folder, data) = (tempfile::tempdir().unwrap(), noise(9000, 1));
+    // Its document has no ZCRC, so the resume must be unchecked.
+    let options = options(|o| (o.resume, o.resume_unchecked) = (true, true));
+    let attempt = || receiving_into(DirectorySink::new(folder.path(), &options).unwrap(), &options);
+    let mut receiver = attempt();
+    receiver.say(
+        &[zfile("f", 9000), stream_as(Encoding::Bin16, &data, 0)[..4].concat(), vec![0x18; 5]]
+            .concat(),
+    );
+    let mut receiver = attempt();
+    assert_eq!(receiver.ask(&zfile("f", 9000)), [(T::ZRPOS, 3072)]);
+    receiver.say(&stream_as(Encoding::Bin16, &data, 3072).concat());
+    assert_eq!(std::fs::read(folder.path().join("f")).unwrap(), data);
+}
+
+#[test]
+fn hyperterminal_skips_a_file_by_asking_for_its_end() {
+    for end in [5000, 5120] {
+        let mut sender = sending(&[&noise(5000, 1), b"next"], |_| {});
+        sender.say(HYPERTERMINAL_ZRINIT);
+        assert_eq!(sender.ask(&hex(T::ZRPOS, end)), [(T::ZEOF, 5000)]);
+        assert_eq!(sender.say(&hex(T::ZACK, 6144)), []);
+        assert_eq!(kinds(&sender.say(HYPERTERMINAL_ZRINIT)), [T::ZFILE]);
+    }
+}
+
+fn physio(options: &mut Options) {
+    options.profile = Profile::Physio;
+}
+
+const PHYSIO_CANCEL: &[u8] =
+    b"\x18\x18\x18\x18\x18\x18\x18\x18\x18\x18\x08\x08\x08\x08\x08\x08\x08\x08\x08\x08";
+
+fn physio_offer() -> Vec<u8> {
+    frame16(T::ZFILE, 0x0104 << 16, b"ab120001\x008 0 0 0 1 8\0", FrameEnd::Wait)
+}
+
+#[test]
+fn a_physio_sender_writes_exactly_the_documents_frames() {
+    let mut sender = sending(&[b"data"], physio);
+    // Even a receiver that can do more gets CRC-16 and no extension.
+    let able = encode(Header::with_flags(T::ZRINIT, [0x3b, 0x41, 0, 0]));
+    for answer in [&able, &hex(T::ZRPOS, 0), &able, &hex(T::ZFIN, 0)] {
+        sender.say(answer);
+    }
+    let expected = [
+        &b"rz\r"[..],
+        &hex(T::ZRQINIT, 0),
+        b"*",
+        &frame16(T::ZFILE, 0x0104 << 16, b"f0\x004 0 0 0 1 4\0", FrameEnd::Wait),
+        b"*",
+        &frame16(T::ZDATA, 0, b"data", FrameEnd::End),
+        &hex(T::ZEOF, 4),
+        &hex(T::ZFIN, 0),
+        b"OO",
+    ];
+    assert_eq!((sender.session.result(), sender.output), (Some(Ok(())), expected.concat()));
+}
+
+#[test]
+fn a_physio_receiver_gives_the_documents_answers() {
+    let mut receiver = receiving(physio);
+    let ready = (T::ZRINIT, 0x03 << 24);
+    assert_eq!(receiver.ask(&[&b"rz\r"[..], &hex(T::ZRQINIT, 0)].concat()), [ready]);
+    assert_eq!(receiver.ask(&physio_offer()), [(T::ZRPOS, 0)]);
+    assert_eq!(receiver.disk().memory.files()[0].name, b"ab120001");
+    assert_eq!(receiver.ask(&frame16(T::ZDATA, 0, b"ab", FrameEnd::Go)), []);
+    assert_eq!(
+        receiver.ask(&subpacket_as(Encoding::Bin16, b"cd", FrameEnd::Query)),
+        [(T::ZACK, 4)]
+    );
+    assert_eq!(receiver.ask(&subpacket_as(Encoding::Bin16, b"ef", FrameEnd::Wait)), [(T::ZACK, 6)]);
+    assert_eq!(receiver.ask(&frame16(T::ZDATA, 6, &[b'x'; 1025], FrameEnd::Go)), [(T::ZRPOS, 6)]);
+    assert_eq!(receiver.ask(&[&*bin16(T::ZDATA, 6), b"bad\x18h.."].concat()), [(T::ZRPOS, 6)]);
+    assert_eq!(receiver.ask(&hex(T::ZEOF, 8)), [(T::ZRPOS, 6)]);
+    assert_eq!(receiver.ask(&frame16(T::ZDATA, 6, b"gh", FrameEnd::End)), []);
+    assert_eq!(receiver.ask(&hex(T::ZEOF, 8)), [ready]);
+    assert_eq!(receiver.ask(&hex(T::ZFIN, 0)), [(T::ZFIN, 0)]);
+    assert_eq!(
+        (receiver.session.result(), receiver.received()),
+        (Some(Ok(())), vec![&b"abcdefgh"[..]])
+    );
+}
+
+#[test]
+fn two_physio_ends_survive_a_noisy_line_and_escape_controls_without_zsinit() {
+    let data = noise(30_000, 1);
+    let line = Line { faults: Faults { flip: 2e-4, ..Faults::default() }, ..serial(38_400, 0.01) };
+    for (sender_escapes, receiver_escapes) in
+        [(Escape::Controls, Escape::Standard), (Escape::Standard, Escape::Controls)]
+    {
+        let mut pair = Pair::with(
+            &[&data],
+            line,
+            |o| (o.profile, o.escape) = (Profile::Physio, sender_escapes),
+            |o| (o.profile, o.escape) = (Profile::Physio, receiver_escapes),
+        );
+        let [sent, _] = pair.tap();
+        pair.delivers(&[&data]);
+        assert!(!kinds(&sent.frames()).contains(&T::ZSINIT) && !sent.bytes().contains(&1));
+    }
+}
+
+#[test]
+fn physio_repeats_a_header_every_ten_seconds_ten_times_and_then_cancels() {
+    fn check<S: Session>(mut script: Script<S>, header: T) {
+        let began = script.elapsed();
+        for _ in 0..10 {
+            assert_eq!(script.wait(9.99), []);
+            assert_eq!(kinds(&script.wait(0.01)), [header]);
+        }
+        script.wait(60.0);
+        assert!(
+            script.output.ends_with(PHYSIO_CANCEL) && (script.elapsed() - began).round() == 110.0
+        );
+    }
+    check(sending(&[b"data"], physio), T::ZRQINIT);
+    check(receiving(physio), T::ZRINIT);
+    let mut sender = sending(&[b"data"], physio);
+    sender.say(&zrinit(3, 0));
+    check(sender, T::ZFILE);
+    let mut receiver = receiving(physio);
+    receiver.say(&[physio_offer(), frame16(T::ZDATA, 0, b"ab", FrameEnd::Query)].concat());
+    check(receiver, T::ZRPOS);
+}
+
+#[test]
+fn the_response_timer_starts_when_the_last_byte_is_taken() {
+    let mut sender = Script::new(Sender::new(&options(physio), source(&[]), ()));
+    sender.take_some(10);
+    sender.now += 5_000_000;
+    sender.take();
+    assert_eq!(sender.wait(9.9), []);
+    assert_eq!(kinds(&sender.wait(0.2)), [T::ZRQINIT]);
+}
+
+#[test]
+fn a_physio_receiver_sends_zferr_if_it_cannot_create_and_cancels_if_it_cannot_close() {
+    let mut receiver = receiving(physio);
+    receiver.disk().refuses = Some(b"ab120001".to_vec());
+    assert_eq!(receiver.say(&physio_offer()), [Frame::Header(Header::new(T::ZFERR, 0))]);
+    let mut receiver = receiving(physio);
+    receiver.disk().close_fails = true;
+    receiver.say(&physio_offer());
+    assert_eq!(kinds(&receiver.say(&stream_as(Encoding::Bin16, b"data", 0).concat())), []);
+    assert!(receiver.output.ends_with(PHYSIO_CANCEL));
+}
+
+#[test]
+fn a_physio_sender_answers_zferr_and_zabort_with_the_cancel_sequence() {
+    for header in [T::ZFERR, T::ZABORT] {
+        let mut sender = sending(&[b"data"], physio);
+        sender.say(&zrinit(3, 0));
+        assert_eq!(kinds(&sender.say(&hex(header, 0))), []);
+        assert!(sender.output.ends_with(PHYSIO_CANCEL));
+    }
+}
+
+#[test]
+fn a_physio_receiver_sends_zabort_to_cancel_and_never_zskip() {
+    for skips in [false, true] {
+        let mut receiver = receiving(physio);
+        receiver.say(&physio_offer());
+        if skips {
+            receiver.session.skip()
+        } else {
+            receiver.session.cancel()
+        }
+        assert_eq!(kinds(&receiver.take()), [T::ZABORT]);
+    }
+}
+
+#[test]
+fn a_physio_receiver_sends_znak_only_for_an_inappropriate_header_between_files() {
+    let mut receiver = receiving(physio);
+    let mut damaged = physio_offer();
+    damaged[15] ^= 1;
+    assert_eq!(kinds(&receiver.say(&damaged)), [T::ZRINIT]);
+    for header in [T::ZDATA, T::ZRPOS, T::ZFREECNT, T(40)] {
+        assert_eq!(kinds(&receiver.say(&hex(header, 0))), [T::ZNAK]);
+    }
+    receiver.say(&physio_offer());
+    assert_eq!(receiver.say(&hex(T::ZRPOS, 0)), []);
+}
+
+#[test]
+fn a_physio_receiver_ignores_an_invitation_between_zeof_and_its_zrinit() {
+    let mut receiver = receiving(physio);
+    receiver.say(&physio_offer());
+    assert_eq!(
+        kinds(&receiver.say(&[&*hex(T::ZEOF, 0), b"rz\r", &hex(T::ZRQINIT, 0)].concat())),
+        [T::ZRINIT]
+    );
+}
+
+#[test]
+fn a_physio_receiver_still_answers_zsinit() {
+    assert_eq!(
+        receiving(physio).ask(&frame16(T::ZSINIT, 0x40 << 24, b"\0", FrameEnd::Wait)),
+        [(T::ZACK, 0)]
+    );
+}
+
+#[test]
+fn zcbin_and_the_lp500s_wrong_flags_all_mean_binary_and_replace() {
+    for flags in [0x0104, 0x0302, 0x0203] {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("f"), b"a").unwrap();
+        let options = options(|o| {
+            (o.profile, o.existing, o.text) = (Profile::Physio, Some(Existing::Sender), true)
+        });
+        let mut receiver =
+            receiving_into(DirectorySink::new(folder.path(), &options).unwrap(), &options);
+        assert_eq!(
+            receiver.ask(&frame16(T::ZFILE, flags << 16, b"f\x003\0", FrameEnd::Wait)),
+            [(T::ZRPOS, 0)]
+        );
+        receiver.say(&stream_as(Encoding::Bin16, b"a\r\n", 0).concat());
+        assert_eq!(std::fs::read(folder.path().join("f")).unwrap(), b"a\r\n");
+    }
+}
+
+type Terminal = Script<Zterm<Log>>;
+
+fn zterm(role: Role) -> Zterm<Log> {
+    Zterm::new(&Options::default(), role, Log::default())
+}
+
+fn entry(text: &[u8]) -> Vec<u8> {
+    frame16(T::ZCOMMAND, 0, text, FrameEnd::Wait)
+}
+
+fn message(text: &[u8]) -> Vec<u8> {
+    frame16(T::ZDATA, 0, text, FrameEnd::Wait)
+}
+
+/// The device and the host, each in ZTERM mode.
+fn both_entered() -> [Terminal; 2] {
+    let [mut device, mut host] =
+        [Role::Sender, Role::Receiver].map(|role| Script::started(zterm(role)));
+    device.say(&zrinit(3, 0));
+    device.say(&hex(T::ZACK, 0));
+    host.say(&entry(b"{phy::term}\r"));
+    [device, host].map(|mut end| {
+        assert_eq!(std::mem::take(&mut end.session.observer_mut().others), ["ZtermEntered"]);
+        end
+    })
+}
+
+#[test]
+fn a_device_asks_for_zterm_with_or_without_a_first_command() {
+    for first in [None, Some(&b"ID?"[..])] {
+        let mut device = Script::new(zterm(Role::Sender));
+        first.inspect(|first| device.session.send_message(first).unwrap());
+        device.take();
+        device.say(&zrinit(3, 0));
+        let request = entry(&[b"{phy::term}\r", first.unwrap_or_default()].concat());
+        assert_eq!(
+            device.output,
+            [&b"rz\r"[..], &hex(T::ZRQINIT, 18 << 24), b"*", &request].concat()
+        );
+    }
+}
+
+#[test]
+fn a_host_enters_zterm_with_zack_and_passes_on_the_first_command_once() {
+    let mut host = Script::started(zterm(Role::Receiver));
+    assert_eq!(host.ask(&physio_offer()), [(T::ZRINIT, 0x03 << 24)]);
+    for _ in 0..2 {
+        assert_eq!(host.ask(&entry(b"{phy::term}\rID?")), [(T::ZACK, 0)]);
+    }
+    assert_eq!(host.session.observer().others, ["ZtermEntered", "ZtermMessage ID?"]);
+}
+
+#[test]
+fn zterm_is_refused_with_zcompl_bad_and_the_device_then_aborts() {
+    assert_eq!(
+        Script::started(zterm(Role::Receiver)).ask(&entry(b"{other}\r")),
+        [(T::ZCOMPL, u32::MAX)]
+    );
+    assert_eq!(receiving(physio).ask(&entry(b"{phy::term}\r")), [(T::ZCOMPL, u32::MAX)]);
+    for (answer, cause) in [
+        (hex(T::ZCOMPL, u32::MAX), ErrorKind::Refused),
+        (CANCEL.to_vec(), ErrorKind::PeerCancelled),
+    ] {
+        let mut device = Script::started(zterm(Role::Sender));
+        device.say(&zrinit(3, 0));
+        device.say(&answer);
+        device.wait(2.0);
+        assert_eq!(kind(device.session.result()), cause);
+    }
+}
+
+#[test]
+fn a_zterm_frame_gets_zack_if_good_and_znak_if_not_and_other_headers_nothing() {
+    for mut end in both_entered() {
+        assert_eq!(end.ask(&[message(b"good"), vec![0x11]].concat()), [(T::ZACK, 0)]);
+        for at in [4, 11] {
+            let mut damaged = message(b"damaged");
+            damaged[at] ^= 1;
+            assert_eq!(end.ask(&damaged), [(T::ZNAK, 0)]);
+        }
+        assert_eq!(
+            end.say(
+                &[
+                    hex(T::ZRQINIT, 0),
+                    hex(T::ZRINIT, 0),
+                    hex(T::ZFIN, 0),
+                    hex(T::ZRPOS, 0),
+                    physio_offer()
+                ]
+                .concat()
+            ),
+            []
+        );
+        assert_eq!(end.session.observer().others, ["ZtermMessage good"]);
+    }
+}
+
+#[test]
+fn a_zterm_message_is_repeated_on_znak_or_silence_until_the_retries_run_out() {
+    for mut end in both_entered() {
+        let frame = frames(&message(b"hello"));
+        end.session.send_message(b"hello").unwrap();
+        assert_eq!(
+            end.session.send_message(b"too soon").unwrap_err().kind(),
+            ErrorKind::WrongState
+        );
+        assert_eq!(
+            [end.take(), end.say(&hex(T::ZNAK, 0)), end.wait(10.0)],
+            [frame.clone(), frame.clone(), frame]
+        );
+        end.say(&hex(T::ZACK, 0));
+        assert_eq!(end.session.observer().others, ["ZtermDelivered"]);
+        end.session.send_message(b"unheard").unwrap();
+        assert_eq!(kinds(&end.wait(200.0)), [T::ZDATA; 11]);
+        assert!(
+            end.output.ends_with(PHYSIO_CANCEL)
+                && kind(end.session.result()) == ErrorKind::TimedOut
+        );
+    }
+}
+
+#[test]
+fn either_end_aborts_zterm_with_zabort() {
+    for (mut aborting, mut told) in both_entered().into_iter().zip(both_entered()) {
+        aborting.session.cancel();
+        assert_eq!(kinds(&aborting.take()), [T::ZABORT]);
+        told.say(&hex(T::ZABORT, 0));
+        assert!(
+            told.output.ends_with(PHYSIO_CANCEL)
+                && kind(told.session.result()) == ErrorKind::PeerCancelled
+        );
+    }
+}
+
+#[test]
+fn the_host_leaves_zterm_with_zcompl_and_files_follow_in_the_same_session() {
+    for loses_zcompl in [false, true] {
+        let (mut device, mut host) = (zterm(Role::Sender), zterm(Role::Receiver));
+        let mut pair = Pair::with(&[b"record"], serial(9600, 0.05), physio, physio);
+        let [sent, answered] = pair.tap();
+        pair.sim.run_for(&mut device, &mut host, seconds(1.0));
+        device.send_message(b"to host").unwrap();
+        host.send_message(b"to device").unwrap();
+        assert!(device.leave().is_err() && pair.sender.follow(&device).is_err());
+        pair.sim.run_for(&mut device, &mut host, seconds(1.0));
+        host.leave().unwrap();
+        if loses_zcompl {
+            host.take_output(pair.sim.now(), &mut [0; 99]);
+        }
+        pair.sim.run_for(&mut device, &mut host, seconds(1.0));
+        pair.receiver.follow(&host).unwrap();
+        while device.result().is_none() {
+            pair.sim.step(&mut device, &mut pair.receiver, Instant::from_micros(u64::MAX));
+        }
+        pair.sender.follow(&device).unwrap();
+        pair.delivers(&[b"record"]);
+        assert_eq!(
+            kinds(&sent.frames()),
+            [T::ZRQINIT, T::ZCOMMAND, T::ZDATA, T::ZACK, T::ZFILE, T::ZDATA, T::ZEOF, T::ZFIN]
+        );
+        assert!(headers(&answered.frames()).contains(&(T::ZCOMPL, 0)));
+        assert_eq!(
+            device.observer().others,
+            ["ZtermEntered", "ZtermMessage to device", "ZtermDelivered"]
+        );
+    }
+}
