@@ -496,3 +496,22 @@ fn a_header_that_holds_the_start_of_another_does_not_stall_its_own_repeats() {
     }));
     pair.delivers(&[&data]);
 }
+
+#[test]
+fn on_a_bad_line_no_subpacket_ends_within_what_rz_would_take_for_a_header() {
+    let data = [&b"*\x98C"[..], &[b'a'; 40], b"\xaa\x01", &[b'b'; 27]].concat().repeat(200);
+    let mut pair = Pair::with(&[&data], serial(115_200, 0.004), |o| o.extension = false, |_| {});
+    let [sent, _] = pair.tap();
+    pair.sim.forward.line.faults.flip = 1e-3;
+    pair.delivers(&[&data]);
+    let short = sent.frames().into_iter().filter_map(|frame| match frame {
+        Frame::Data(data, FrameEnd::Go | FrameEnd::Query) if data.len() < 1000 => Some(data),
+        _ => None,
+    });
+    let ends: Vec<Vec<u8>> =
+        short.map(|data| data[data.len().saturating_sub(12)..].to_vec()).collect();
+    assert!(
+        ends.len() > 100
+            && ends.iter().all(|end| !contains(end, b"*\x98") && !contains(end, b"\xaa\x01"))
+    );
+}

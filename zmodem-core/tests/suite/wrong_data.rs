@@ -127,9 +127,11 @@ fn our_sender_fails_rather_than_resend_the_tail_to_an_rz_that_missed_a_subpacket
                         index += usize::from(!data.is_empty());
                         if data.is_empty() || index != lost + 1 {
                             stored += data.len() as u32;
-                            answer.extend(
-                                end.wants_ack().then(|| hex(T::ZACK, stored)).unwrap_or_default(),
-                            );
+                            answer.extend(if end.wants_ack() {
+                                hex(T::ZACK, stored)
+                            } else {
+                                vec![]
+                            });
                         }
                     }
                     Frame::Header(header) if header.value() != stored => {

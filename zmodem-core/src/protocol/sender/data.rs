@@ -14,7 +14,7 @@ use crate::protocol::pacing::Acks;
 use crate::protocol::timing::POLL_INTERVAL;
 use crate::store::{Chunk, Offer};
 use crate::time::{Instant, Micros, SECOND};
-use crate::wire::{FrameEnd, FrameType, Header, SubpacketWriter, crc32, crc32_zeros};
+use crate::wire::{FrameEnd, FrameType, Header, SubpacketWriter, ZDLE, ZPAD, crc32, crc32_zeros};
 
 const STANDARD_SUBPACKET: usize = 1024;
 /// How often a starved sender shows that it is alive: well within a receiver's 10 s.
@@ -249,6 +249,7 @@ impl Stream {
     }
 
     fn begin_subpacket(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> Step<bool> {
+        let mut left = self.subpacket_len(cx, peer);
         let data = match cx.files.read(self.offset)? {
             Chunk::Data([]) | Chunk::Later => return Ok(self.starve(cx, peer)),
             Chunk::Data(data) => data,
@@ -264,6 +265,9 @@ impl Stream {
             self.approach_hole(cx, peer);
             return Ok(true);
         }
+        if self.terms.tag.is_none() && !peer.pacer.is_calm() {
+            left = clear_of_false_header(data, left);
+        }
         let is_short = self
             .terms
             .size
@@ -276,7 +280,6 @@ impl Stream {
             // An empty probe first: its ZACK is the soonest sign of whether there will be any.
             self.end_subpacket(cx, peer, FrameEnd::Query);
         }
-        let mut left = self.subpacket_len(cx, peer);
         if peer.segment != 0 {
             left = left
                 .min((self.frame_start + peer.segment).saturating_sub(self.offset).max(1) as usize);
@@ -506,6 +509,19 @@ impl Stream {
         };
         Ok(true)
     }
+}
+
+/// Shortens a subpacket of `len` bytes whose end would fall within what looks like a header.
+///
+/// While rz looks for a header it ignores parity, so data can seem to start one; if a frame end
+/// then comes, it gives up the session. A subpacket that ends just after the ZPAD starts nothing.
+fn clear_of_false_header(data: &[u8], len: usize) -> usize {
+    let from = len.saturating_sub(12);
+    let looks_like_a_start = |pair: &[u8]| matches!(*pair, [pad, next] if pad & 0x7f == ZPAD && (next == ZDLE | 0x80 || next & 0x7f <= 3));
+    tail(head(data, len), from)
+        .windows(2)
+        .position(looks_like_a_start)
+        .map_or(len, |at| from + at + 1)
 }
 
 /// How many zeros `data` starts with.

@@ -9,7 +9,7 @@ use crate::protocol::pacing::{Acks, Match};
 use crate::protocol::timing::RESPONSE_TIME;
 use crate::protocol::{MAX_FAILURES, Step};
 use crate::time::{Instant, SECOND};
-use crate::wire::{FrameEnd, XOFF, is_flow_control};
+use crate::wire::{FrameEnd, XOFF, ZPAD, is_flow_control};
 
 /// Failures at one offset before every control character is escaped, in case the path eats one.
 const FAILURES_BEFORE_ESCAPING: u8 = 6;
@@ -196,8 +196,17 @@ impl Stream {
     }
 
     fn go_back(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64, good: u64) {
-        cx.signal = Some(Signal::Purge);
+        // A purge may cut a header short, which rz does not survive. On a line that is known to be
+        // bad, headers are close together and little is in flight, so it is not worth that.
+        cx.signal = peer.pacer.is_calm().then_some(Signal::Purge);
         let len = self.subpacket_len(cx, peer);
+        if matches!(self.frame, Frame::Writing { .. })
+            && self.terms.tag.is_none()
+            && peer.framing.escaper.mimics_headers()
+        {
+            // The subpacket is useless now, and must not end within a false header either.
+            cx.outbox.push(&[ZPAD; 10]);
+        }
         self.abandon(cx, peer);
         let lag =
             peer.pacer.rewind(cx.outbox.total(), good, offset.saturating_sub(self.confirmed), len);
