@@ -29,7 +29,7 @@ pub(crate) fn request_cancel(cancels: &AtomicU32) {
     cancels.store(cancels.load(Relaxed).min(1) + 1, Relaxed);
 }
 
-pub(crate) fn deliver_cancels(cancels: &AtomicU32, session: &mut (impl Session + ?Sized)) {
+pub(crate) fn deliver_cancels(cancels: &AtomicU32, session: &mut dyn Session) {
     let count = cancels.load(Relaxed).min(2);
     if count != 0 {
         cancels.store(0, Relaxed);

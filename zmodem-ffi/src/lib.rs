@@ -36,6 +36,9 @@ pub mod frame;
 mod boundary;
 mod control;
 mod handle;
+/// cbindgen:ignore
+#[cfg(all(feature = "no-backtrace", target_os = "linux"))]
+mod no_backtrace;
 
 /// The header's version, as 0xMMmmpp: major, minor, patch.
 pub const ZMODEM_VERSION: u32 = 0x000100;

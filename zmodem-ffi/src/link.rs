@@ -121,7 +121,7 @@ impl Call<'_> {
         }
     }
 
-    fn feed_returned(&self, now: Instant, session: &mut (impl Session + ?Sized)) {
+    fn feed_returned(&self, now: Instant, session: &mut dyn Session) {
         for byte in self.returned.iter().take(self.returned_len.take()) {
             session.feed(now, &[byte.get()]);
         }
@@ -132,7 +132,7 @@ impl Call<'_> {
 pub(crate) unsafe fn run(
     link: *mut zmodem_link,
     control: &Control,
-    session: &mut (impl Session + ?Sized),
+    session: &mut dyn Session,
 ) -> Fallible {
     // SAFETY: the header's contract. `private_call` is set only while that call is on the stack.
     let (link, outer) = unsafe {
@@ -151,14 +151,14 @@ pub(crate) unsafe fn run(
             let [input, output] =
                 [input, output].map(|fd| unsafe { std::os::fd::BorrowedFd::borrow_raw(fd) });
             return link.pump(
-                zmodem_core::link::FdLink::new(input, output)?,
+                &mut zmodem_core::link::FdLink::new(input, output)?,
                 &call,
                 outer,
                 session,
             );
         }
         required(link.read.and(link.write))?;
-        link.pump(link, &call, outer, session)
+        link.pump(&mut &*link, &call, outer, session)
     });
     link.private_call.set(previous);
     result
@@ -167,10 +167,10 @@ pub(crate) unsafe fn run(
 impl zmodem_link {
     fn pump(
         &self,
-        line: impl Link,
+        line: &mut dyn Link,
         call: &Call<'_>,
         outer: Option<&Call<'_>>,
-        session: &mut (impl Session + ?Sized),
+        session: &mut dyn Session,
     ) -> Fallible {
         #[cfg(feature = "std")]
         let mut pump = Pump::new(line);
