@@ -1,0 +1,1 @@
+/* Stands in for the zmr.c of editions B and C. Its functions are in zm.c. */
