@@ -2,7 +2,6 @@
 
 CARGO_TARGET_DIR ?= target
 CFLAGS ?= -O2
-CXXFLAGS ?= -O2
 WARNINGS := -Wall -Wextra -pedantic -Werror
 # What Rust's standard library needs when libzmodem is linked statically.
 STATIC_LIBS := -lpthread -ldl -lm
@@ -11,28 +10,58 @@ CBINDGEN := build/tools/bin/cbindgen
 GENERATE_HEADER := $(CBINDGEN) -q zmodem-ffi | sed -Ez -f zmodem-ffi/tidy-header.sed
 HEADER := include/zmodem/zmodem.h
 LIBRARY := $(CARGO_TARGET_DIR)/release/libzmodem.a
+SHARED_LIBRARY := $(CARGO_TARGET_DIR)/release/libzmodem.so
+SMALL_LIBRARY := $(CARGO_TARGET_DIR)/small/libzmodem.a
+# Arguments of `cargo rustc`. Only the bindings are tuned for size: the core keeps its own setting.
+AS_SHARED := -q --release -p zmodem-ffi --crate-type cdylib --features no-backtrace -- -Copt-level=s
+AS_SMALL := -q --profile small -p zmodem-ffi --no-default-features
 
-.PHONY: library small-library examples header lint-c c-tools
+.PHONY: library shared-library small-library examples header lint-c c-tools
 
 # Cargo knows best whether anything has changed.
+$(LIBRARY): library ;
+$(SHARED_LIBRARY): shared-library ;
+$(SMALL_LIBRARY): small-library ;
+
 library:
 	$(CARGO) build -q --release -p zmodem-ffi
-$(LIBRARY): library ;
+
+shared-library:
+	$(CARGO) rustc $(AS_SHARED)
 
 # The bare-metal configuration, built for this machine so that the tests can run it.
 small-library:
-	$(CARGO) rustc -q -p zmodem-ffi --profile small --no-default-features --crate-type staticlib
+	$(CARGO) rustc $(AS_SMALL)
 
-examples: build/zsend build/zrecv
+examples: build/zsend build/zrecv build/terminal
 
 build/%: examples/c/%.c $(wildcard examples/c/*.h) $(HEADER) $(LIBRARY)
 	@mkdir -p build
-	$(CC) $(CFLAGS) $(WARNINGS) -Iinclude $< $(LIBRARY) $(STATIC_LIBS) -Wl,--gc-sections -o $@
+	$(CC) $(CFLAGS) $(WARNINGS) -Iinclude $< $(LIBRARY) $(STATIC_LIBS) -lutil \
+		-Wl,--gc-sections -o $@
 
 c-tools:
 	mk/need c++:g++ cmake:cmake pkg-config:pkg-config valgrind:valgrind nm:binutils
 
-test-ready: examples small-library c-tools
+# The test programs, under AddressSanitizer and UndefinedBehaviorSanitizer.
+C_TESTS := $(patsubst tests/c/%,build/tests/%,$(basename $(wildcard tests/c/cases_*.c*)))
+TEST_FLAGS := -g -fsanitize=address,undefined -fno-sanitize-recover=all $(WARNINGS) \
+	-Wno-unused-parameter -Iinclude -Wl,--gc-sections
+TEST_INPUTS := $(wildcard tests/c/*.h include/zmodem/*) | c-tools
+
+build/tests/cases_small: tests/c/cases_small.c $(SMALL_LIBRARY) $(TEST_INPUTS)
+	@mkdir -p $(@D)
+	$(CC) $(TEST_FLAGS) $< $(SMALL_LIBRARY) -o $@
+
+build/tests/%: tests/c/%.c $(LIBRARY) $(TEST_INPUTS)
+	@mkdir -p $(@D)
+	$(CC) $(TEST_FLAGS) $< $(LIBRARY) $(STATIC_LIBS) -o $@
+
+build/tests/%: tests/c/%.cpp $(LIBRARY) $(TEST_INPUTS)
+	@mkdir -p $(@D)
+	$(CXX) -std=c++17 $(TEST_FLAGS) $< $(LIBRARY) $(STATIC_LIBS) -o $@
+
+test-ready: examples shared-library $(C_TESTS)
 
 $(CBINDGEN):
 	$(CARGO) install -q --locked --debug --root build/tools cbindgen@$(CBINDGEN_VERSION)
@@ -43,4 +72,4 @@ header: $(CBINDGEN)
 lint: lint-c
 lint-c: $(CBINDGEN)
 	$(GENERATE_HEADER) | diff -u $(HEADER) -
-	$(CARGO) clippy -p zmodem-ffi --profile small --no-default-features -- -D warnings
+	$(CARGO) clippy $(AS_SMALL) -- -D warnings

@@ -12,8 +12,7 @@ firmware: build/firmware/receive.elf build/firmware/both.elf peers
 	$(PYTHON) examples/firmware/run.py build/firmware
 
 firmware-library:
-	mk/cargo-for $(FIRMWARE_TARGET) rustc -q -p zmodem-ffi --profile small \
-		--no-default-features --crate-type staticlib
+	mk/cargo-for $(FIRMWARE_TARGET) rustc $(AS_SMALL)
 $(FIRMWARE_LIBRARY): firmware-library ;
 
 build/firmware/both.elf: FIRMWARE_FLAGS += -DSEND_BACK
