@@ -76,6 +76,17 @@ pub(crate) fn tail(bytes: &[u8], count: usize) -> &[u8] {
     bytes.get(count..).unwrap_or_default()
 }
 
+/// What comes before the first NUL, and what after it.
+pub(crate) fn until_nul(bytes: &[u8]) -> (&[u8], &[u8]) {
+    let len = bytes.iter().take_while(|&&byte| byte != 0).count();
+    (head(bytes, len), tail(bytes, len + 1))
+}
+
+/// Smaller than `contains`, which brings a word-at-a-time search.
+pub(crate) fn has_nul(bytes: &[u8]) -> bool {
+    until_nul(bytes).0.len() != bytes.len()
+}
+
 /// As [`tail`], to write to.
 pub(crate) fn tail_mut(bytes: &mut [u8], count: usize) -> &mut [u8] {
     bytes.get_mut(count..).unwrap_or_default()

@@ -6,7 +6,7 @@ use core::fmt;
 use crate::bytes::{Bytes, Printable};
 
 /// The small build has no room for details.
-pub(crate) const DETAIL_LEN: usize = if cfg!(feature = "std") { 200 } else { 0 };
+pub(crate) const DETAIL_LEN: usize = if crate::FULL { 200 } else { 0 };
 
 macro_rules! error_kinds {
     ($($(#[$doc:meta])* $name:ident = $code:literal, $text:literal;)*) => {
@@ -92,17 +92,22 @@ impl ErrorKind {
 }
 
 /// A failure: its kind, and what is known of where and why. It displays as one safe line.
+/// The small build keeps only the kind.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,
-    os_error: i32,
-    offset: u64,
+    /// One, or none in the small build, where an error is a single byte.
+    context: [Context; crate::FULL as usize],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Context {
+    os_error: Option<i32>,
+    offset: Option<u64>,
     detail: Bytes<DETAIL_LEN>,
 }
 
 impl Error {
-    const NO_OFFSET: u64 = u64::MAX;
-
     /// The cause.
     pub const fn kind(&self) -> ErrorKind {
         self.kind
@@ -110,34 +115,43 @@ impl Error {
 
     /// The file offset at which the transfer stood.
     pub fn offset(&self) -> Option<u64> {
-        (self.offset != Self::NO_OFFSET).then_some(self.offset)
+        self.context.first()?.offset
     }
 
     /// The operating system's error number.
     pub fn os_error(&self) -> Option<i32> {
-        (self.os_error != 0).then_some(self.os_error)
+        self.context.first()?.os_error
     }
 
-    /// Attaches the operating system's error number.
-    #[must_use]
-    pub const fn with_os_error(mut self, code: i32) -> Self {
-        self.os_error = code;
-        self
+    fn detail(&self) -> &[u8] {
+        self.context.first().map_or(&[], |context| &context.detail)
     }
 
-    /// Appends to the message. The small build drops it.
-    #[must_use]
     #[inline]
-    pub fn with_detail(mut self, detail: impl AsRef<[u8]>) -> Self {
-        if DETAIL_LEN != 0 {
-            self.detail.extend(detail.as_ref());
+    fn with(mut self, change: impl FnOnce(&mut Context)) -> Self {
+        if let Some(context) = self.context.first_mut() {
+            change(context);
         }
         self
     }
 
-    pub(crate) const fn at(mut self, offset: u64) -> Self {
-        self.offset = offset;
-        self
+    /// Attaches the operating system's error number, unless it is 0.
+    #[must_use]
+    #[inline]
+    pub fn with_os_error(self, code: i32) -> Self {
+        self.with(|context| context.os_error = (code != 0).then_some(code))
+    }
+
+    /// Appends to the message.
+    #[must_use]
+    #[inline]
+    pub fn with_detail(self, detail: impl AsRef<[u8]>) -> Self {
+        self.with(|context| context.detail.extend(detail.as_ref()))
+    }
+
+    #[inline]
+    pub(crate) fn at(self, offset: u64) -> Self {
+        self.with(|context| context.offset = Some(offset))
     }
 
     /// An error of `kind` caused by `cause`.
@@ -152,13 +166,12 @@ impl Error {
 
     /// Puts the name of the file at fault before the detail.
     #[cfg(feature = "std")]
-    pub(crate) fn about(mut self, name: &[u8]) -> Self {
-        let rest = core::mem::replace(&mut self.detail, Bytes::new());
+    pub(crate) fn about(self, name: &[u8]) -> Self {
         // Of a long path, the end says most.
         let name = crate::bytes::tail(name, name.len().saturating_sub(DETAIL_LEN * 2 / 3));
-        self.with_detail(name)
-            .with_detail(if rest.is_empty() { "" } else { ": " })
-            .with_detail(&*rest)
+        let separator = if self.detail().is_empty() { "" } else { ": " };
+        let bare = self.with(|context| context.detail.clear());
+        bare.with_detail(name).with_detail(separator).with_detail(self.detail())
     }
 }
 
@@ -171,15 +184,15 @@ impl ErrorKind {
 
 impl From<ErrorKind> for Error {
     fn from(kind: ErrorKind) -> Self {
-        Self { kind, os_error: 0, offset: Self::NO_OFFSET, detail: Bytes::new() }
+        Self { kind, context: [Context { os_error: None, offset: None, detail: Bytes::new() }; _] }
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Printable(self.kind.text().to_bytes()).fmt(f)?;
-        if !self.detail.is_empty() {
-            write!(f, ": {}", Printable(&self.detail))?;
+        if !self.detail().is_empty() {
+            write!(f, ": {}", Printable(self.detail()))?;
         }
         if let Some(code) = self.os_error() {
             #[cfg(feature = "std")]

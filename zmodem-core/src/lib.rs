@@ -68,3 +68,6 @@ pub use session::{Receiver, Sender, Session, Zterm};
 pub use store::{Answer, Chunk, Next, Offer, Sink, Source};
 pub use time::Instant;
 pub use wire::FileInfo;
+
+/// Tested with `if`, so that the small build is type-checked with the rest and then shrinks.
+const FULL: bool = cfg!(feature = "full");

@@ -2,9 +2,10 @@
 
 use core::time::Duration;
 
-use crate::bytes::Bytes;
+use crate::FULL;
+use crate::bytes::{Bytes, has_nul};
 use crate::error::{Error, ErrorKind};
-use crate::time::{Micros, micros};
+use crate::time::{Span, span_of};
 use crate::wire::MAX_SUBPACKET;
 
 /// Which end of a transfer.
@@ -119,7 +120,7 @@ impl Attention {
     /// A sequence of up to 31 bytes, none of them NUL.
     pub fn new(sequence: &[u8]) -> Result<Self, Error> {
         let mut bytes = Bytes::new();
-        if sequence.len() > bytes.room() || sequence.contains(&0) {
+        if sequence.len() > bytes.room() || has_nul(sequence) {
             return Err(invalid("an attention sequence has up to 31 bytes and no NUL"));
         }
         bytes.extend(sequence);
@@ -134,7 +135,7 @@ impl Default for Attention {
 }
 
 /// Settings. Start from [`Options::default`]. A role ignores those of the other role.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Options {
     /// The protocol to speak.
@@ -257,7 +258,10 @@ impl Options {
     /// Says why these options cannot work for `role`. A session does this before its first byte.
     pub fn validate(&self, role: Role) -> Result<(), Error> {
         let zero = Some(Duration::ZERO);
+        let needs_xmodem = self.protocol != Protocol::Zmodem || self.fallback;
         refuse! {
+            !cfg!(feature = "xmodem") && needs_xmodem => "this build has no X/YMODEM",
+            !FULL && self.needs_full_build() => "the small build lacks an option that is set",
             self.timeout == zero || self.start_timeout == zero => "a timeout must be longer than 0",
             self.text && self.binary => "text and binary exclude each other",
             self.text && self.resume => "text conversion changes offsets, so it cannot resume",
@@ -265,12 +269,12 @@ impl Options {
             self.resume && self.existing == Some(Existing::Append) => "an append cannot resume",
             !self.resume && (self.resume_existing || self.resume_unchecked)
                 => "resume_existing and resume_unchecked need resume",
-            self.physio() && (self.protocol != Protocol::Zmodem || self.fallback)
+            self.physio() && needs_xmodem
                 => "the physio profile is ZMODEM only",
             self.physio() && (self.sparse || self.half_duplex)
                 => "the physio profile has no sparse files and no half duplex",
         }
-        if self.protocol == Protocol::Zmodem {
+        if !self.blocks() {
             refuse! { self.check == Check::Sum => "ZMODEM has no 8-bit sum", }
         } else {
             refuse! {
@@ -300,7 +304,7 @@ impl Options {
             self.physio() && (asks || negotiates || self.resume || self.subpacket > 1024)
                 => "the physio profile sends plain binary files, to replace, in subpackets up to 1024",
         }
-        if self.protocol == Protocol::Zmodem {
+        if !self.blocks() {
             let fits = self.subpacket == 0 || (32..=8192).contains(&self.subpacket);
             refuse! { !fits => "a subpacket holds 32 to 8192 bytes", }
         } else {
@@ -325,7 +329,23 @@ impl Options {
     }
 
     pub(crate) fn physio(&self) -> bool {
-        self.profile == Profile::Physio
+        FULL && self.profile == Profile::Physio
+    }
+
+    /// Whether the protocol is XMODEM or YMODEM.
+    pub(crate) fn blocks(&self) -> bool {
+        cfg!(feature = "xmodem") && self.protocol != Protocol::Zmodem
+    }
+
+    fn needs_full_build(&self) -> bool {
+        let for_files = self.sparse || self.text || self.compress != Compress::None;
+        let for_session =
+            self.free_space || self.commands || self.challenge != 0 || !self.attention.0.is_empty();
+        for_files || for_session || self.profile != Profile::Standard
+    }
+
+    pub(crate) fn adapts(&self) -> bool {
+        FULL && self.adaptive
     }
 
     pub(crate) fn extends(&self) -> bool {
@@ -337,13 +357,13 @@ impl Options {
         if self.physio() { 1024 } else { MAX_SUBPACKET }
     }
 
-    pub(crate) fn patience(&self) -> Micros {
+    pub(crate) fn patience(&self) -> Span {
         // Physio-Control 4.3.1/3: the first try and ten more, 10 s each.
         let default = Duration::from_secs(if self.physio() { 110 } else { 60 });
-        micros(self.timeout.unwrap_or(default))
+        span_of(self.timeout.unwrap_or(default))
     }
 
-    pub(crate) fn start_patience(&self) -> Micros {
-        self.start_timeout.map_or(self.patience(), micros)
+    pub(crate) fn start_patience(&self) -> Span {
+        self.start_timeout.map_or(self.patience(), span_of)
     }
 }

@@ -112,11 +112,9 @@ pub struct Sender<S, O = ()> {
 
 impl<S: Source, O: Observer> Sender<S, O> {
     /// A sender of `source`'s files. With options that cannot work, it has already ended.
-    #[inline]
+    #[inline(always)]
     pub fn new(options: &Options, source: S, observer: O) -> Self {
-        let mut sender = Self { engine: Engine::new(options), source, observer };
-        sender.engine.prepare(sender.source.compresses());
-        sender
+        Self { engine: Engine::sender(options, source.compresses()), source, observer }
     }
 
     /// Goes on with files once `zterm` has ended well, with no new handshake. Call it first.
@@ -157,11 +155,9 @@ pub struct Receiver<K, O = ()> {
 
 impl<K: Sink, O: Observer> Receiver<K, O> {
     /// A receiver into `sink`. With options that cannot work, it has already ended.
-    #[inline]
+    #[inline(always)]
     pub fn new(options: &Options, sink: K, observer: O) -> Self {
-        let mut receiver = Self { engine: Engine::new(options), sink, observer };
-        receiver.engine.prepare(receiver.sink.converts());
-        receiver
+        Self { engine: Engine::receiver(options, sink.converts()), sink, observer }
     }
 
     /// Goes on with files once `zterm` has ended well, with no new handshake. Call it first.
@@ -196,9 +192,7 @@ impl<O: Observer> Zterm<O> {
     /// The device, which asks for the mode, as [`Role::Sender`]; or the host, which grants it.
     #[inline]
     pub fn new(options: &Options, role: Role, observer: O) -> Self {
-        let mut zterm = Self { engine: Engine::new(options), no_files: (), observer };
-        zterm.engine.prepare(role);
-        zterm
+        Self { engine: Engine::terminal(options, role), no_files: (), observer }
     }
 
     /// Sends up to 1,024 bytes; the next must wait for [`Event::ZtermDelivered`](crate::Event).

@@ -12,12 +12,14 @@ pub use fd::FdLink;
 use crate::error::{Error, ErrorKind};
 use crate::event::Signal;
 use crate::session::Session;
-use crate::time::{Instant, MILLISECOND, Micros, SECOND};
+use crate::time::Instant;
+
+type Micros = u64;
 
 /// The longest that one read or write may wait, so that a cancel is seen soon.
-const LONGEST_WAIT: Micros = 100 * MILLISECOND;
+const LONGEST_WAIT: Micros = 100_000;
 /// A write that takes longer than this was too large a batch for the line.
-const BRISK_WRITE: Micros = 20 * MILLISECOND;
+const BRISK_WRITE: Micros = 20_000;
 const SMALLEST_BATCH: usize = 256;
 
 /// A byte stream to the peer.
@@ -230,7 +232,7 @@ impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
 
     /// The last bytes of a session get one second, since flow control may block them for ever.
     fn finish_writing(&mut self) {
-        let limit = self.now().after(SECOND);
+        let limit = self.now().after(1_000_000);
         while !self.unwritten.is_empty() && self.now() < limit && self.write(LONGEST_WAIT).is_ok() {
         }
         self.unwritten = 0..0;

@@ -4,17 +4,17 @@ use super::Common;
 use super::outbox::Outbox;
 use crate::bytes::{Bytes, head, tail};
 use crate::error::{DETAIL_LEN, Error, ErrorKind};
-use crate::time::{Instant, MILLISECOND, Micros, SECOND};
+use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::{BACKSPACE, Decoder, FrameType, Header, Token, ZDLE, is_flow_control};
 
 /// How long "OO" is waited for (8.3).
-const OVER_AND_OUT_WAIT: Micros = 500 * MILLISECOND;
+const OVER_AND_OUT_WAIT: Span = 500 * MILLISECOND;
 /// How long the rest of a trailer or a cancel sequence is waited for.
-const REST_WAIT: Micros = 100 * MILLISECOND;
+const REST_WAIT: Span = 100 * MILLISECOND;
 /// How long the last output may stay blocked by flow control.
-const BLOCKED_WAIT: Micros = SECOND;
+const BLOCKED_WAIT: Span = SECOND;
 /// After a pause this long, what comes may be a prompt rather than the stream.
-const PAUSE: Micros = 50 * MILLISECOND;
+const PAUSE: Span = 50 * MILLISECOND;
 const DRAIN_LIMIT: u32 = 64 << 20;
 const REPEATED_ZFIN: &[u8] = b"**\x18B08";
 
@@ -41,24 +41,24 @@ pub struct Ending {
     /// Bytes that may turn out to be the caller's.
     held: Bytes<{ 8 + DETAIL_LEN }>,
     /// The stage ends when the line has been quiet this long.
-    quiet: Micros,
+    quiet: Span,
     /// The whole ending takes no longer than this.
-    limit: Micros,
-    began: Option<Instant>,
-    last_heard: Instant,
+    limit: Span,
+    began: Option<Moment>,
+    last_heard: Moment,
     /// Answer a ZFIN with "OO".
     signs_off: bool,
 }
 
 impl Ending {
-    const fn new(stage: Stage, quiet: Micros, limit: Micros) -> Self {
+    const fn new(stage: Stage, quiet: Span, limit: Span) -> Self {
         Self {
             stage,
             held: Bytes::new(),
             quiet,
             limit,
             began: None,
-            last_heard: Instant::from_micros(0),
+            last_heard: Moment::NEVER,
             signs_off: false,
         }
     }
@@ -72,7 +72,7 @@ impl Ending {
     }
 
     /// After a sender's ZFIN that answers ZABORT or ZFERR.
-    pub const fn signing_off(lag: Micros) -> Self {
+    pub const fn signing_off(lag: Span) -> Self {
         Self {
             signs_off: true,
             ..Self::new(Stage::Drain { plain: true, bytes: 0 }, SECOND + lag, 10 * SECOND)
@@ -97,7 +97,7 @@ impl Ending {
         self.stage = Stage::Over;
     }
 
-    pub fn deadline(&self, now: Instant) -> Instant {
+    pub fn deadline(&self, now: Moment) -> Moment {
         match self.began {
             None => now,
             Some(_) if self.is_over() => self.last_heard.after(BLOCKED_WAIT),
@@ -105,9 +105,9 @@ impl Ending {
         }
     }
 
-    pub fn tick(&mut self, now: Instant, outbox: &mut Outbox) {
+    pub fn tick(&mut self, now: Moment, outbox: &mut Outbox) {
         self.begin(now);
-        if outbox.due() != Instant::NEVER {
+        if outbox.due() != Moment::NEVER {
             // An attention sequence is pausing; the peer has not been told yet.
             self.last_heard = now;
         } else if now >= self.deadline(now) {
@@ -119,7 +119,7 @@ impl Ending {
         }
     }
 
-    fn begin(&mut self, now: Instant) {
+    fn begin(&mut self, now: Moment) {
         if self.began.is_none() {
             (self.began, self.last_heard) = (Some(now), now);
         }
@@ -128,7 +128,7 @@ impl Ending {
     pub fn feed(
         &mut self,
         input: &[u8],
-        now: Instant,
+        now: Moment,
         decoder: &mut Decoder,
         outbox: &mut Outbox,
         buffer: &mut [u8],
@@ -247,14 +247,14 @@ impl Common {
     }
 
     /// Tells the peer that the session has failed, and drains what it sends during `lag`.
-    pub(super) fn cancel_peer(&mut self, error: &Error, lag: Micros) {
+    pub(super) fn cancel_peer(&mut self, error: &Error, lag: Span) {
         if error.kind() != ErrorKind::PeerCancelled {
             self.outbox.cancel(&self.options);
         }
         self.drain(error, lag);
     }
 
-    pub(super) fn drain(&mut self, error: &Error, lag: Micros) {
+    pub(super) fn drain(&mut self, error: &Error, lag: Span) {
         let ending = match error.kind() {
             ErrorKind::PeerCancelled => Ending::new(Stage::Backspaces, REST_WAIT, SECOND),
             // Either nothing is coming, or there is no end to it.
@@ -264,7 +264,7 @@ impl Common {
             | ErrorKind::Protocol => Ending::at_once(),
             _ => {
                 let quiet = 250 * MILLISECOND + lag.min(10 * SECOND);
-                Ending::new(Stage::Drain { plain: true, bytes: 0 }, quiet, self.options.patience())
+                Ending::new(Stage::Drain { plain: true, bytes: 0 }, quiet, self.watchdog.patience)
             }
         };
         self.end(ending);

@@ -10,7 +10,7 @@ use crate::bytes::{head, tail, tail_mut};
 use crate::error::{Error, ErrorKind};
 use crate::event::{Observer, Reply, Signal};
 use crate::options::Options;
-use crate::time::Instant;
+use crate::time::{Instant, Moment};
 use crate::wire::Decoder;
 
 /// The least room that a machine is given to write to.
@@ -28,30 +28,33 @@ pub(crate) struct Running<'a, M: Machine> {
 }
 
 impl<M: Machine> Engine<M> {
-    #[inline]
-    pub fn new(options: &Options) -> Self {
-        let common = Common {
-            options: options.clone(),
-            now: Instant::default(),
-            decoder: Decoder::new(),
-            outbox: Outbox::new(),
-            timer: Timer::new(),
-            wake: Instant::default(),
-            watchdog: Watchdog::new(),
-            symptoms: Symptoms::new(),
-            ledger: Ledger::new(),
-            signal: None,
-            wish: Reply::Continue,
-            ending: None,
-        };
-        Self { common, machine: M::new(options) }
-    }
-
-    /// Ends the session before its first byte if `checked` is an error.
-    pub(super) fn require(&mut self, checked: Result<(), Error>) {
-        if let Err(error) = checked {
-            self.common.ledger.failure = Some(error);
-            self.common.end(Ending::at_once());
+    /// If `checked` is an error, the session has ended before its first byte.
+    ///
+    /// It is one expression, and inlined, so that it is built in place: a small stack has no room
+    /// for a second copy.
+    #[inline(always)]
+    pub(super) fn assemble(
+        options: &Options,
+        checked: Result<(), Error>,
+        machine: impl FnOnce() -> M,
+    ) -> Self {
+        Self {
+            common: Common {
+                options: *options,
+                origin: None,
+                now: Moment::default(),
+                decoder: Decoder::new(),
+                outbox: Outbox::new(),
+                timer: Timer::new(),
+                wake: Moment::default(),
+                watchdog: Watchdog::new(options),
+                symptoms: Symptoms::new(),
+                ledger: Ledger::new(checked.err()),
+                signal: None,
+                wish: Reply::Continue,
+                ending: checked.is_err().then_some(Ending::at_once()),
+            },
+            machine: machine(),
         }
     }
 
@@ -72,13 +75,9 @@ impl<M: Machine> Engine<M> {
         let due = match &common.ending {
             Some(_) if self.result().is_some() => return None,
             Some(ending) => ending.deadline(common.now),
-            None => common
-                .timer
-                .due()
-                .min(common.wake)
-                .min(common.watchdog.due(common.now, &common.options)),
+            None => common.timer.due().min(common.wake).min(common.watchdog.due(common.now)),
         };
-        Some(due.min(common.outbox.due()))
+        Some(due.min(common.outbox.due()).instant(common.origin.unwrap_or_default()))
     }
 
     pub fn result(&self) -> Option<Result<(), Error>> {
@@ -93,7 +92,7 @@ impl<M: Machine> Engine<M> {
 
 impl<M: Machine> Running<'_, M> {
     pub fn feed(mut self, now: Instant, input: &[u8]) -> usize {
-        self.cx.now = self.cx.now.max(now);
+        self.set_time(now);
         let mut used = 0;
         while used < input.len() {
             let Common { ending, decoder, outbox, now, .. } = &mut *self.cx;
@@ -103,15 +102,15 @@ impl<M: Machine> Running<'_, M> {
             }
             let (count, step) = self.machine.feed(&mut self.cx, tail(input, used));
             used += count;
-            let Common { watchdog, options, now, .. } = &mut *self.cx;
-            let step = step.and(watchdog.count_bytes(count, *now, options));
+            let Common { watchdog, now, .. } = &mut *self.cx;
+            let step = step.and(watchdog.count_bytes(count, *now));
             self.settle(step);
         }
         used
     }
 
     pub fn take_output(mut self, now: Instant, output: &mut [u8]) -> usize {
-        self.cx.now = self.cx.now.max(now);
+        self.set_time(now);
         self.cx.signal = None;
         self.run_timers();
         let mut written = 0;
@@ -121,7 +120,7 @@ impl<M: Machine> Running<'_, M> {
             if !self.cx.outbox.is_empty() || self.cx.ending.is_some() || written == output.len() {
                 break;
             }
-            self.cx.wake = Instant::NEVER;
+            self.cx.wake = Moment::NEVER;
             match self.produce(tail_mut(output, written)) {
                 Some(count) => written += count,
                 None => {
@@ -133,9 +132,14 @@ impl<M: Machine> Running<'_, M> {
         }
         if written == output.len() {
             // The caller comes back when the line has room; a wake-up before then would spin.
-            self.cx.wake = Instant::NEVER;
+            self.cx.wake = Moment::NEVER;
         }
         written
+    }
+
+    fn set_time(&mut self, now: Instant) {
+        let origin = *self.cx.origin.get_or_insert(now);
+        self.cx.now = self.cx.now.max(Moment::of(now, origin));
     }
 
     fn produce(&mut self, output: &mut [u8]) -> Option<usize> {
@@ -156,7 +160,7 @@ impl<M: Machine> Running<'_, M> {
     }
 
     fn run_timers(&mut self) {
-        let Common { ending, outbox, watchdog, options, now, .. } = &mut *self.cx;
+        let Common { ending, outbox, watchdog, now, .. } = &mut *self.cx;
         let now = *now;
         if let Some(ending) = ending {
             return ending.tick(now, outbox);
@@ -164,7 +168,7 @@ impl<M: Machine> Running<'_, M> {
         if self.machine.waits_for_caller() {
             watchdog.rest();
         }
-        let step = match watchdog.check(now, options) {
+        let step = match watchdog.check(now) {
             Ok(()) if self.cx.timer.take_expiry(now) => self.machine.expire(&mut self.cx),
             checked => checked,
         };

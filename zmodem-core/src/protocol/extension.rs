@@ -1,6 +1,6 @@
 //! Our extension's negotiation. docs/extension.md has the format and the reasons.
 
-use crate::bytes::Bytes;
+use crate::bytes::{Bytes, until_nul};
 use crate::wire::{Extension, FrameType, Header, MAX_INFO};
 
 const MARK: &[u8; 3] = b"zx1";
@@ -29,8 +29,8 @@ impl Proposal {
     }
 
     pub fn find(info: &[u8]) -> Option<Self> {
-        match info.splitn(3, |&byte| byte == 0).nth(2)?.strip_prefix(MARK)? {
-            &[tag, flags, ..] => Some(Self { tag, flags }),
+        match *until_nul(until_nul(info).1).1 {
+            [a, b, c, tag, flags, ..] if [a, b, c] == *MARK => Some(Self { tag, flags }),
             _ => None,
         }
     }

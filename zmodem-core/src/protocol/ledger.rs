@@ -4,11 +4,11 @@ use super::Common;
 use crate::error::Error;
 use crate::event::{Event, Observer, Outcome, Progress, Reply};
 use crate::store::Offer;
-use crate::time::{Instant, MILLISECOND, Micros};
+use crate::time::{MILLISECOND, Moment, Span};
 use crate::wire::FileInfo;
 
 /// Progress is reported after this long, or after a hundredth of the file.
-const REPORT_INTERVAL: Micros = 100 * MILLISECOND;
+const REPORT_INTERVAL: Span = 100 * MILLISECOND;
 const UNSIZED_REPORT_STEP: u64 = 256 << 10;
 
 pub struct Ledger {
@@ -16,7 +16,7 @@ pub struct Ledger {
     open: bool,
     /// Bytes of the batch that belong to earlier files.
     earlier: u64,
-    reported_at: Instant,
+    reported_at: Moment,
     /// The next count of bytes that is worth a report of its own.
     milestone: u64,
     /// Why the session failed; or, while it runs, why the first failed file did.
@@ -28,15 +28,16 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn new() -> Self {
+    #[inline]
+    pub fn new(failure: Option<Error>) -> Self {
         let progress = Progress::default();
         Self {
             progress,
             open: false,
             earlier: 0,
-            reported_at: Instant::default(),
+            reported_at: Moment::default(),
             milestone: 0,
-            failure: None,
+            failure,
             complete: false,
             stored: 0,
         }

@@ -34,13 +34,13 @@ use crate::bytes::head;
 use crate::error::{Error, ErrorKind};
 use crate::event::{Event, Observer, Reply, Signal};
 use crate::options::Options;
-use crate::time::{Instant, Micros};
+use crate::time::{Instant, Moment, Span};
 use crate::wire::{Decoder, Token};
 use ending::Ending;
 use ledger::Ledger;
 use outbox::Outbox;
 use symptoms::Symptoms;
-use timing::{Timer, Watchdog};
+use timing::{RESPONSE_TIME, Timer, Watchdog};
 
 /// The result of a step that only a failure of the whole session can stop.
 type Step<T = ()> = Result<T, Error>;
@@ -55,8 +55,6 @@ pub(crate) trait Machine: Sized {
 
     /// What to call the other end in an error.
     const PEER: &'static str;
-
-    fn new(options: &Options) -> Self;
 
     /// Uses at least one byte of `input`, and returns how many, even if it fails.
     fn feed(&mut self, cx: &mut Cx<'_, Self>, input: &[u8]) -> (usize, Step);
@@ -86,12 +84,14 @@ pub(crate) trait Machine: Sized {
 /// The state that every machine has.
 pub(crate) struct Common {
     options: Options,
-    now: Instant,
+    /// The caller's time at its first call.
+    origin: Option<Instant>,
+    now: Moment,
     decoder: Decoder,
     outbox: Outbox,
     timer: Timer,
     /// When `produce` will have something to do that it has not now.
-    wake: Instant,
+    wake: Moment,
     watchdog: Watchdog,
     symptoms: Symptoms,
     ledger: Ledger,
@@ -157,8 +157,12 @@ impl Common {
     }
 
     /// Sets the retry timer.
-    fn arm(&mut self, wait: Micros) {
-        self.timer.arm(wait, &self.options);
+    fn arm(&mut self, wait: Span) {
+        if self.options.physio() {
+            self.timer.arm_exactly(RESPONSE_TIME)
+        } else {
+            self.timer.arm(wait, self.watchdog.longest_wait())
+        }
     }
 
     /// The session has run its course.

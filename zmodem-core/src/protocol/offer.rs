@@ -74,7 +74,8 @@ impl<'a> Offer<'a> {
     }
 
     /// What the sender's flags come to for a receiver with these options.
-    pub(super) fn incoming(mut info: FileInfo<'a>, mut flags: [u8; 4], options: &Options) -> Self {
+    pub(super) fn incoming(info: &'a [u8], mut flags: [u8; 4], options: &Options) -> Self {
+        let mut info = FileInfo::parse(info);
         if options.physio() {
             // The LP500 sends debug values that mean "binary, replace" (A.2.1).
             if matches!(flags, [2, 3, ..] | [3, 2, ..]) {

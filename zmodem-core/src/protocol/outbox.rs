@@ -1,9 +1,10 @@
 //! The few bytes that are encoded and wait to be taken.
 
+use crate::FULL;
 use crate::bytes::{Bytes, tail};
 use crate::event::Signal;
 use crate::options::{Attention, Options};
-use crate::time::{Instant, SECOND};
+use crate::time::{Moment, SECOND};
 use crate::wire::{
     BACKSPACE, Encoding, Escaper, FrameEnd, Header, SubpacketWriter, XON, ZDLE, ZPAD,
 };
@@ -12,11 +13,11 @@ const ATTENTION_BREAK: u8 = 0xdd;
 const ATTENTION_PAUSE: u8 = 0xde;
 
 pub struct Outbox {
-    bytes: Bytes<128>,
+    bytes: Bytes<{ if FULL { 128 } else { 88 } }>,
     taken: u8,
     /// The first bytes are an attention sequence, whose marks are acted on instead of sent.
     attention_len: u8,
-    paused_until: Option<Instant>,
+    paused_until: Option<Moment>,
     /// Every byte so far, queued or written straight to the caller's buffer.
     total: u64,
     /// Headers carry their length.
@@ -43,8 +44,8 @@ impl Outbox {
         self.total
     }
 
-    pub fn due(&self) -> Instant {
-        self.paused_until.unwrap_or(Instant::NEVER)
+    pub fn due(&self) -> Moment {
+        self.paused_until.unwrap_or(Moment::NEVER)
     }
 
     pub fn clear(&mut self) {
@@ -84,7 +85,7 @@ impl Outbox {
         self.push(&[BACKSPACE; 10]);
     }
 
-    pub fn take(&mut self, now: Instant, output: &mut [u8], signal: &mut Option<Signal>) -> usize {
+    pub fn take(&mut self, now: Moment, output: &mut [u8], signal: &mut Option<Signal>) -> usize {
         if self.paused_until.is_some_and(|until| now < until) {
             return 0;
         }

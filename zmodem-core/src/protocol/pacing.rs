@@ -6,7 +6,7 @@
 //! and the rate. Counts here are bytes on the wire, except for a probe's file offset.
 
 use super::timing::SLOWEST_BYTE;
-use crate::time::{Instant, MILLISECOND, Micros, SECOND};
+use crate::time::{MILLISECOND, Moment, SECOND, Span, span, ticks};
 
 const PROBES: usize = 32;
 /// Slots that only a probe which must be sent can take.
@@ -32,7 +32,7 @@ struct Probe {
 #[derive(Clone, Copy, Default)]
 pub struct Mark {
     pub wire: u64,
-    pub at: Instant,
+    pub at: Moment,
 }
 
 /// Whether the receiver answers ZCRCQ.
@@ -58,7 +58,7 @@ pub struct Pacer {
     probes: [Probe; PROBES],
     count: usize,
     /// The shortest round trip.
-    round_trip: Option<Micros>,
+    round_trip: Option<Span>,
     /// Bytes a second that were really delivered over a round trip, at best.
     rate: u64,
     /// Bytes a second that the gap between two ZACKs, or a header's own bytes, suggest. It is
@@ -78,12 +78,12 @@ pub struct Pacer {
     run: u64,
 }
 
-fn bytes_in(rate: u64, span: Micros) -> u64 {
-    rate.saturating_mul(span) / SECOND
+fn bytes_in(rate: u64, span: Span) -> u64 {
+    rate.saturating_mul(ticks(span)) / ticks(SECOND)
 }
 
-fn rate_of(bytes: u64, span: Micros) -> u64 {
-    bytes.saturating_mul(SECOND) / span.max(1)
+fn rate_of(bytes: u64, span: Span) -> u64 {
+    bytes.saturating_mul(ticks(SECOND)) / ticks(span).max(1)
 }
 
 impl Pacer {
@@ -94,7 +94,7 @@ impl Pacer {
             probes: [Probe::default(); PROBES],
             count: 0,
             round_trip: None,
-            rate: SECOND / SLOWEST_BYTE,
+            rate: ticks(SECOND / SLOWEST_BYTE),
             hinted_rate: None,
             trickle_rate: 0,
             delivered: Mark::default(),
@@ -107,11 +107,11 @@ impl Pacer {
         }
     }
 
-    pub fn round_trip(&self) -> Option<Micros> {
+    pub fn round_trip(&self) -> Option<Span> {
         self.round_trip
     }
 
-    fn note_round_trip(&mut self, span: Micros) {
+    fn note_round_trip(&mut self, span: Span) {
         self.round_trip = Some(self.round_trip.map_or(span, |shortest| shortest.min(span)));
     }
 
@@ -130,7 +130,7 @@ impl Pacer {
     }
 
     /// `bytes` of one header took `span` to come in, so the line is slow rather than far.
-    pub fn trickled(&mut self, bytes: u64, span: Micros) {
+    pub fn trickled(&mut self, bytes: u64, span: Span) {
         if self.acks == Acks::Untested {
             self.trickle_rate = rate_of(bytes, span);
             self.hinted_rate = Some(2 * self.trickle_rate);
@@ -238,7 +238,7 @@ impl Pacer {
     }
 
     /// The probe at `offset`, and so every earlier one, has arrived.
-    pub fn acknowledge(&mut self, offset: u64, now: Instant) {
+    pub fn acknowledge(&mut self, offset: u64, now: Moment) {
         let Some((index, &probe)) =
             self.find(offset, false).and_then(|index| Some((index, self.probes.get(index)?)))
         else {
@@ -270,7 +270,7 @@ impl Pacer {
 
     /// The receiver has asked for data again; `good` bytes got through since it last did, the last
     /// `unconfirmed` of them with no ZACK. Returns how long it is before a request can be about what is sent from now on.
-    pub fn rewind(&mut self, wire: u64, good: u64, unconfirmed: u64, subpacket: usize) -> Micros {
+    pub fn rewind(&mut self, wire: u64, good: u64, unconfirmed: u64, subpacket: usize) -> Span {
         if self.errors == 0 && self.run < STANDARD as u64 {
             // Only headers have been timed so far, which says little of the rate.
             self.rate = self.rate.max(self.trickle_rate / 2);
@@ -292,27 +292,27 @@ impl Pacer {
         self.time_for(stale).clamp(round_trip, 2 * round_trip + SECOND) * 3 / 4
     }
 
-    fn time_for(&self, bytes: u64) -> Micros {
-        bytes.min(DEEPEST_QUEUE.max(self.rate)) * SECOND / self.rate.max(1)
+    fn time_for(&self, bytes: u64) -> Span {
+        span(bytes.min(DEEPEST_QUEUE.max(self.rate)) * ticks(SECOND) / self.rate.max(1))
     }
 
     /// How long the line may need for the output up to `wire`.
-    pub fn backlog(&self, wire: u64) -> Micros {
+    pub fn backlog(&self, wire: u64) -> Span {
         self.time_for(wire - self.drained)
     }
 
     /// The same, for as much of it as a driver's queue holds.
-    pub fn queue_time(&self, wire: u64) -> Micros {
+    pub fn queue_time(&self, wire: u64) -> Span {
         self.time_for((wire - self.drained).min(16 << 10))
     }
 
     /// How long until some answer to the output up to `wire` is overdue.
-    pub fn answer_time(&self, wire: u64) -> Micros {
+    pub fn answer_time(&self, wire: u64) -> Span {
         self.backlog(wire) * 5 / 4 + self.round_trip.unwrap_or(0) * 3 / 2 + 20 * MILLISECOND
     }
 
     /// How long the first ZACK is waited for before the receiver is taken to give none.
-    pub fn test_time(&self) -> Micros {
+    pub fn test_time(&self) -> Span {
         let ahead = self.oldest().map_or(0, |probe| self.backlog(probe.sent.wire));
         (ahead + self.round_trip.unwrap_or(0) * 3 / 2).min(10 * SECOND) + 50 * MILLISECOND
     }

@@ -1,5 +1,6 @@
 //! Watches the input for signs of what is wrong with the path, so that an error can name it.
 
+use crate::FULL;
 use crate::bytes::{Bytes, tail};
 use crate::error::{DETAIL_LEN, Error, ErrorKind};
 use crate::wire::{Token, ZPAD};
@@ -34,8 +35,9 @@ impl Symptoms {
     }
 
     pub fn note(&mut self, used: &[u8], token: Option<&Token>, heard: bool) {
-        self.high_bit = self.high_bit || !used.is_ascii();
+        self.high_bit = self.high_bit || !FULL || !used.is_ascii();
         match token {
+            _ if !heard && !FULL => {}
             _ if !heard => used.iter().for_each(|&byte| self.note_prelude(byte)),
             Some(Token::Damaged(_) | Token::Stray(_)) => {
                 (self.noisy, self.damaged_frames) = (true, self.damaged_frames.saturating_add(1))
@@ -69,13 +71,13 @@ impl Symptoms {
     }
 
     pub fn lacks_zdle(&self) -> bool {
-        self.lacks_zdle
+        FULL && self.lacks_zdle
     }
 
     /// Whether `failures` in a row are enough to blame a 7-bit path. Even a hex header's trailer
     /// usually has a top bit.
     pub fn lacks_bit_7(&self, failures: u8) -> bool {
-        failures >= 8 && !self.high_bit
+        FULL && failures >= 8 && !self.high_bit
     }
 
     /// The likely cause of a failure in mid-session. The peer may well have given up first.
@@ -96,7 +98,7 @@ impl Symptoms {
         if !matches!(error.kind(), ErrorKind::NoAnswer | ErrorKind::Closed) {
             return error;
         }
-        if self.lacks_zdle {
+        if self.lacks_zdle() {
             return ErrorKind::StrippedZdle.into();
         }
         let error = error.with_detail("no ").with_detail(peer).with_detail(" answered");

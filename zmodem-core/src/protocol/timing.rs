@@ -3,19 +3,19 @@
 use super::Step;
 use crate::error::ErrorKind;
 use crate::options::Options;
-use crate::time::{Instant, MILLISECOND, Micros, SECOND};
+use crate::time::{MILLISECOND, Moment, SECOND, Span};
 
 /// The specification's response time (8.1), and Physio-Control's only one.
-pub const RESPONSE_TIME: Micros = 10 * SECOND;
+pub const RESPONSE_TIME: Span = 10 * SECOND;
 /// How often a caller who said "later" is asked again.
-pub const POLL_INTERVAL: Micros = 50 * MILLISECOND;
+pub const POLL_INTERVAL: Span = 50 * MILLISECOND;
 /// A byte at 300 baud, the slowest line that is allowed for.
-pub const SLOWEST_BYTE: Micros = 34 * MILLISECOND;
+pub const SLOWEST_BYTE: Span = 34 * MILLISECOND;
 
 /// The retry timer. It runs from the moment that the last byte of output is taken (4.3.1/1).
 pub struct Timer {
-    wait: Option<Micros>,
-    started: Option<Instant>,
+    wait: Option<Span>,
+    started: Option<Moment>,
     /// Expiries since the last answer. Each doubles the wait.
     expiries: u8,
 }
@@ -25,16 +25,17 @@ impl Timer {
         Self { wait: None, started: None, expiries: 0 }
     }
 
-    /// Waits `wait`, doubled for each expiry up to the response time.
-    pub fn arm(&mut self, wait: Micros, options: &Options) {
-        // Several tries must fit in a short timeout.
-        let longest = RESPONSE_TIME.min(options.patience() / 4);
+    /// Waits `wait`, doubled for each expiry up to `longest`, which also stands in for the response time.
+    pub fn arm(&mut self, wait: Span, longest: Span) {
         let doubled = wait.saturating_mul(1 << self.expiries.min(16));
-        let wait = if wait == RESPONSE_TIME { longest } else { doubled.min(longest).max(wait) };
-        self.arm_exactly(if options.physio() { RESPONSE_TIME } else { wait });
+        self.arm_exactly(if wait == RESPONSE_TIME {
+            longest
+        } else {
+            doubled.min(longest).max(wait)
+        });
     }
 
-    pub fn arm_exactly(&mut self, wait: Micros) {
+    pub fn arm_exactly(&mut self, wait: Span) {
         (self.wait, self.started) = (Some(wait), None);
     }
 
@@ -51,15 +52,15 @@ impl Timer {
         self.expiries
     }
 
-    pub fn start(&mut self, now: Instant) {
+    pub fn start(&mut self, now: Moment) {
         self.started.get_or_insert(now);
     }
 
-    pub fn due(&self) -> Instant {
-        self.started.zip(self.wait).map_or(Instant::NEVER, |(started, wait)| started.after(wait))
+    pub fn due(&self) -> Moment {
+        self.started.zip(self.wait).map_or(Moment::NEVER, |(started, wait)| started.after(wait))
     }
 
-    pub fn take_expiry(&mut self, now: Instant) -> bool {
+    pub fn take_expiry(&mut self, now: Moment) -> bool {
         let expired = now >= self.due();
         if expired {
             (self.wait, self.expiries) = (None, self.expiries.saturating_add(1));
@@ -79,20 +80,41 @@ const HEADER_LIMIT: u16 = 5000;
 pub struct Watchdog {
     /// `None` just after progress. The time is read at the next check, since a callback may have
     /// taken long.
-    due: Option<Instant>,
-    allowance: Micros,
+    due: Option<Moment>,
+    allowance: Span,
+    /// The timeout, and the one that holds until the peer is heard.
+    pub patience: Span,
+    start_patience: Span,
+    /// Whether bytes that arrive earn time.
+    is_lenient: bool,
     heard: bool,
     bytes: u32,
     headers: u16,
 }
 
 impl Watchdog {
-    pub const fn new() -> Self {
-        Self { due: None, allowance: 0, heard: false, bytes: 0, headers: 0 }
+    pub fn new(options: &Options) -> Self {
+        let (patience, start_patience, is_lenient) =
+            (options.patience(), options.start_patience(), !options.physio());
+        Self {
+            due: None,
+            allowance: 0,
+            patience,
+            start_patience,
+            is_lenient,
+            heard: false,
+            bytes: 0,
+            headers: 0,
+        }
+    }
+
+    /// The longest wait for one answer: several tries must fit in a short timeout.
+    pub fn longest_wait(&self) -> Span {
+        RESPONSE_TIME.min(self.patience / 4)
     }
 
     pub fn progress(&mut self) {
-        *self = Self { heard: true, ..Self::new() };
+        (self.due, self.allowance, self.heard, self.bytes, self.headers) = (None, 0, true, 0, 0);
     }
 
     /// The peer is there. Only the first time is it progress.
@@ -112,42 +134,43 @@ impl Watchdog {
     }
 
     /// The line needs `span` to carry what was sent, before any answer can be late.
-    pub fn allow(&mut self, span: Micros) {
+    pub fn allow(&mut self, span: Span) {
         self.allowance = self.allowance.max(span);
     }
 
     /// The cause of a failure is already plain, so a few seconds more are enough.
-    pub fn hasten(&mut self, now: Instant) {
+    pub fn hasten(&mut self, now: Moment) {
         if !self.heard {
             let soon = now.after(3 * SECOND);
             self.due = Some(self.due.map_or(soon, |due| due.min(soon)));
         }
     }
 
-    fn patience(&self, options: &Options) -> Micros {
-        if self.heard { options.patience() } else { options.start_patience() }
+    fn limit(&self) -> Span {
+        if self.heard { self.patience } else { self.start_patience }
     }
 
-    pub fn due(&self, now: Instant, options: &Options) -> Instant {
-        self.due.unwrap_or(now.after(self.patience(options))).after(self.allowance)
+    pub fn due(&self, now: Moment) -> Moment {
+        self.due.unwrap_or(now.after(self.limit())).after(self.allowance)
     }
 
-    pub fn check(&mut self, now: Instant, options: &Options) -> Step {
-        self.due.get_or_insert(now.after(self.patience(options)));
-        match now < self.due(now, options) {
+    pub fn check(&mut self, now: Moment) -> Step {
+        self.due.get_or_insert(now.after(self.limit()));
+        match now < self.due(now) {
             true => Ok(()),
             false if self.heard => Err(ErrorKind::TimedOut.into()),
             false => Err(ErrorKind::NoAnswer.into()),
         }
     }
 
-    pub fn count_bytes(&mut self, count: usize, now: Instant, options: &Options) -> Step {
+    pub fn count_bytes(&mut self, count: usize, now: Moment) -> Step {
         let count = u32::try_from(count).unwrap_or(u32::MAX);
         if let Some(due) =
-            self.due.filter(|_| self.heard && self.bytes < SLOW_BACKLOG && !options.physio())
+            self.due.filter(|_| self.heard && self.bytes < SLOW_BACKLOG && self.is_lenient)
         {
             self.due = Some(
-                due.after(Micros::from(count) * SLOWEST_BYTE).min(now.after(options.patience())),
+                due.after(count.min(SLOW_BACKLOG) as Span * SLOWEST_BYTE)
+                    .min(now.after(self.patience)),
             );
         }
         self.bytes = self.bytes.saturating_add(count);

@@ -12,7 +12,7 @@ use crate::bytes::{Bytes, head};
 use crate::error::{Error, ErrorKind};
 use crate::event::{Event, Reply};
 use crate::options::{Options, Profile, Role};
-use crate::wire::{Binding, FrameType, Header, MAX_INFO, Token};
+use crate::wire::{FrameType, Header, MAX_INFO, Token};
 
 /// The request for the mode (5.1/1). It has no NUL.
 const ENTRY: &[u8] = b"{phy::term}\r";
@@ -47,12 +47,20 @@ pub(crate) struct Terminal {
 }
 
 impl Engine<Terminal> {
-    pub fn prepare(&mut self, role: Role) {
-        self.machine.role = role;
-        self.common.options.profile = Profile::Physio;
-        self.common.decoder.binding = Binding::Plain;
-        self.machine.framing = Framing::new(&self.common.options);
-        self.require(self.common.options.validate(role));
+    pub fn terminal(options: &Options, role: Role) -> Self {
+        let options = &Options { profile: Profile::Physio, ..*options };
+        Self::assemble(options, options.validate(role), || Terminal {
+            role,
+            state: State::Unstarted,
+            framing: Framing::new(options),
+            parcel: Parcel::new(),
+            has_message: false,
+            leaving: false,
+            zrinit: Header::new(FrameType::ZRINIT, 0),
+            frame: FrameType::ZDATA,
+            failures: 0,
+            buffer: [0; MAX_INFO],
+        })
     }
 
     pub fn send_message(&mut self, message: &[u8]) -> Result<(), Error> {
@@ -220,22 +228,6 @@ impl Terminal {
 impl Machine for Terminal {
     type Files<'a> = ();
     const PEER: &'static str = "ZTERM peer";
-
-    #[inline]
-    fn new(options: &Options) -> Self {
-        Self {
-            role: Role::Sender,
-            state: State::Unstarted,
-            framing: Framing::new(options),
-            parcel: Parcel::new(),
-            has_message: false,
-            leaving: false,
-            zrinit: Header::new(FrameType::ZRINIT, 0),
-            frame: FrameType::ZDATA,
-            failures: 0,
-            buffer: [0; MAX_INFO],
-        }
-    }
 
     fn feed(&mut self, cx: &mut TermCx<'_>, input: &[u8]) -> (usize, Step) {
         let (used, token) = cx.decode(input, &mut self.buffer);

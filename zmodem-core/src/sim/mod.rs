@@ -73,7 +73,7 @@ impl Sim {
 
     /// Runs until both sessions have ended.
     pub fn run(&mut self, first: &mut dyn Session, second: &mut dyn Session) {
-        while self.step(first, second, Instant::NEVER) {}
+        while self.step(first, second, Instant::from_micros(u64::MAX)) {}
     }
 
     /// Runs for `span`, or until both sessions have ended.

@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use super::Line;
 use crate::session::Session;
-use crate::time::{Instant, SECOND, micros};
+use crate::time::{Instant, micros};
 
 /// The chance of each fault, per byte.
 #[derive(Clone, Copy, Debug, Default)]
@@ -94,7 +94,7 @@ impl Way {
     }
 
     fn nanos_for(&self, bytes: usize) -> u64 {
-        (bytes as u64 * SECOND * 1000).checked_div(self.line.rate).unwrap_or(0)
+        (bytes as u64 * 1_000_000_000).checked_div(self.line.rate).unwrap_or(0)
     }
 
     /// A writer is woken when half of the queue is free.

@@ -1,13 +1,18 @@
 //! The two CRCs.
 
-use crc::{CRC_16_XMODEM, Crc, Table};
+use crc::{CRC_16_XMODEM, Crc};
 
-/// Sixteen tables are eight times as fast as one, and sixteen times as large.
-const TABLES: usize = if cfg!(feature = "std") { 16 } else { 1 };
+/// Sixteen tables are the fastest. With none, a small processor still outruns its UART.
+#[cfg(feature = "std")]
+type Tables = crc::Table<16>;
+#[cfg(all(feature = "full", not(feature = "std")))]
+type Tables = crc::Table<1>;
+#[cfg(not(any(feature = "full", feature = "std")))]
+type Tables = crc::NoTable;
 
 /// Continues a CRC-16/XMODEM, which starts at 0.
 pub fn crc16(so_far: u16, data: &[u8]) -> u16 {
-    static CRC: Crc<u16, Table<TABLES>> = Crc::<u16, Table<TABLES>>::new(&CRC_16_XMODEM);
+    static CRC: Crc<u16, Tables> = Crc::<u16, Tables>::new(&CRC_16_XMODEM);
     let mut digest = CRC.digest_with_initial(so_far);
     digest.update(data);
     digest.finalize()
@@ -24,13 +29,14 @@ pub fn crc32(so_far: u32, data: &[u8]) -> u32 {
 /// Continues a CRC-32, as zlib's `crc32` does: it starts at 0.
 #[cfg(not(feature = "std"))]
 pub fn crc32(so_far: u32, data: &[u8]) -> u32 {
-    static CRC: Crc<u32> = Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+    static CRC: Crc<u32, Tables> = Crc::<u32, Tables>::new(&crc::CRC_32_ISO_HDLC);
     let mut digest = CRC.digest_with_initial((!so_far).reverse_bits());
     digest.update(data);
     digest.finalize()
 }
 
 /// Continues a CRC-32 over `count` zeros in logarithmic time: each multiplies the register by x^8.
+#[inline]
 pub(crate) fn crc32_zeros(so_far: u32, mut count: u64) -> u32 {
     let (mut register, mut power) = (!so_far, 1 << (31 - 8));
     while count != 0 {

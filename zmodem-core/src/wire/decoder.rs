@@ -281,7 +281,11 @@ impl Decoder {
         nibble: Option<u8>,
     ) -> Result<Option<Token>, Damage> {
         let value = if self.encoding == Encoding::Hex {
-            let digit = char::from(byte & 0x7f).to_digit(16).ok_or(Damage::Header)? as u8;
+            let digit = match byte & 0x7f {
+                digit @ b'0'..=b'9' => digit - b'0',
+                letter @ (b'a'..=b'f' | b'A'..=b'F') => (letter & 7) + 9,
+                _ => return Err(Damage::Header),
+            };
             self.state = State::Header { variable, nibble: nibble.xor(Some(digit)) };
             let Some(high) = nibble else { return Ok(None) };
             high << 4 | digit

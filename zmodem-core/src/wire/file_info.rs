@@ -1,7 +1,7 @@
 //! The file information of ZFILE and of YMODEM's block 0 (13).
 
 use super::MAX_INFO;
-use crate::bytes::Bytes;
+use crate::bytes::{Bytes, has_nul, until_nul};
 use crate::error::{Error, ErrorKind};
 
 /// What a sender says about a file. A field that it leaves out is `None`.
@@ -38,34 +38,14 @@ impl<'a> FileInfo<'a> {
     /// Reads a ZFILE subpacket. A field that is no number is absent, and so is a 0 that stands for
     /// "unknown".
     pub fn parse(subpacket: &'a [u8]) -> Self {
-        let mut parts = subpacket.split(|&byte| byte == 0);
-        let name = parts.next().unwrap_or_default();
-        let words = parts
-            .next()
-            .unwrap_or_default()
-            .split(u8::is_ascii_whitespace)
-            .filter(|word| !word.is_empty());
-        let mut fields = [None; 7];
-        for ((field, word), radix) in fields.iter_mut().zip(words).zip(RADIXES) {
-            *field = word.iter().try_fold(0u64, |value, &digit| {
-                value
-                    .checked_mul(radix.into())?
-                    .checked_add(char::from(digit).to_digit(radix)?.into())
-            });
-        }
-        let [size, modified, mode, serial, files_left, bytes_left, file_type] = fields;
-        let narrow = |field: Option<u64>| field.and_then(|value| u32::try_from(value).ok());
-        let known = |field: Option<u64>| field.filter(|&value| value != 0);
-        Self {
-            name,
-            size,
-            modified: known(modified),
-            mode: narrow(known(mode)),
-            serial: narrow(known(serial)),
-            files_left: narrow(known(files_left)),
-            bytes_left,
-            file_type: narrow(file_type),
-        }
+        let (name, mut rest) = until_nul(subpacket);
+        let mut wide = |radix| next_number(&mut rest, radix);
+        let (size, modified) = (wide(10), wide(8).filter(|&time| time != 0));
+        let narrow = |rest: &mut &[u8], radix| u32::try_from(next_number(rest, radix)?).ok();
+        let [mode, serial, files_left] =
+            [8, 8, 10].map(|radix| narrow(&mut rest, radix).filter(|&value| value != 0));
+        let (bytes_left, file_type) = (next_number(&mut rest, 10), narrow(&mut rest, 10));
+        Self { name, size, modified, mode, serial, files_left, bytes_left, file_type }
     }
 
     /// Writes the subpacket's data into `output` and returns its length.
@@ -80,7 +60,7 @@ impl<'a> FileInfo<'a> {
     }
 
     pub(crate) fn encode_into(&self, out: &mut Bytes<MAX_INFO>) -> Result<(), Error> {
-        if self.name.is_empty() || self.name.contains(&0) {
+        if self.name.is_empty() || has_nul(self.name) {
             return Err(ErrorKind::BadFileInfo.because("a name cannot be empty or hold a NUL"));
         }
         let wide = |field: Option<u32>| field.map(u64::from);
@@ -110,6 +90,26 @@ impl<'a> FileInfo<'a> {
         out.push(0);
         Ok(())
     }
+}
+
+/// Takes the next word, unless a NUL comes first.
+#[inline(never)]
+fn next_number(rest: &mut &[u8], radix: u8) -> Option<u64> {
+    let (mut value, mut begun) = (Some(0u64), false);
+    while let &[byte @ 1..=255, ref after @ ..] = *rest {
+        *rest = after;
+        if byte > b' ' {
+            let digit = byte.wrapping_sub(b'0');
+            // Below this bound, one more digit cannot overflow.
+            value = value
+                .filter(|&value| digit < radix && value < 1 << 60)
+                .map(|value| value * u64::from(radix) + u64::from(digit));
+            begun = true;
+        } else if begun {
+            break;
+        }
+    }
+    value.filter(|_| begun)
 }
 
 fn push_number(out: &mut Bytes<MAX_INFO>, mut value: u64, radix: u64) {

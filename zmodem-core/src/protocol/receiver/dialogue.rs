@@ -2,7 +2,8 @@
 
 use super::ReceiveCx;
 use super::intake::{Intake, Manner, Terms};
-use crate::bytes::head;
+use crate::FULL;
+use crate::bytes::{head, until_nul};
 use crate::error::{Error, ErrorKind};
 use crate::event::{Event, Outcome, Reply, SkipReason};
 use crate::options::{Check, Escape, Options};
@@ -11,9 +12,9 @@ use crate::protocol::extension::{self, SKIP_FAILED};
 use crate::protocol::timing::RESPONSE_TIME;
 use crate::protocol::{Common, MAX_FAILURES, Step};
 use crate::store::{Answer, Offer};
-use crate::time::{Instant, MILLISECOND, SECOND};
+use crate::time::{MILLISECOND, Moment, SECOND, span};
 use crate::wire::flags::*;
-use crate::wire::{Binding, Damage, FileInfo, FrameEnd, FrameType, Header, MAX_INFO, Token, crc32};
+use crate::wire::{Binding, Damage, FrameEnd, FrameType, Header, MAX_INFO, Token, crc32};
 
 /// ZCOMPL's status for a command that is not run; Physio-Control's "BAD" too (5.1/4).
 const REFUSED: i32 = -1;
@@ -56,7 +57,7 @@ pub struct Dialogue {
     frame: Header,
     /// The last word between files: ZRINIT, ZSKIP or ZCOMPL.
     answer: Header,
-    answered_at: Instant,
+    answered_at: Moment,
     /// The fingerprint of the offer or command that `answer` is about.
     answered: Option<u32>,
     /// The skipped file's stream may still be arriving. A second ZSKIP now would strike the next file.
@@ -91,7 +92,7 @@ impl Dialogue {
             manner: Manner::default(),
             frame: nothing,
             answer: nothing,
-            answered_at: Instant::default(),
+            answered_at: Moment::default(),
             answered: None,
             skip_in_flight: false,
             failures: 0,
@@ -121,10 +122,10 @@ impl Dialogue {
         match &mut self.state {
             State::Unstarted => self.begin(cx),
             State::Receiving(intake) => return intake.produce(cx),
-            &mut State::AboutToRun(len) if cx.now > self.answered_at => {
+            &mut State::AboutToRun(len) if FULL && cx.now > self.answered_at => {
                 self.run(cx, head(buffer, len), true)
             }
-            State::AboutToRun(_) => {
+            State::AboutToRun(_) if FULL => {
                 // The command must wait for a later call, so that its ZCOMPL is on the line first.
                 cx.wake = cx.now.after(MILLISECOND);
                 return Ok(false);
@@ -135,13 +136,11 @@ impl Dialogue {
     }
 
     fn begin(&mut self, cx: &mut ReceiveCx<'_>) {
-        match cx.options.challenge {
-            0 => self.ready(cx, None),
-            challenge => {
-                self.say(cx, Header::new(FrameType::ZCHALLENGE, challenge), None);
-                self.state = State::Challenging;
-            }
+        if !FULL || cx.options.challenge == 0 {
+            return self.ready(cx, None);
         }
+        self.say(cx, Header::new(FrameType::ZCHALLENGE, cx.options.challenge), None);
+        self.state = State::Challenging;
     }
 
     /// Sends ZRINIT, which after a file with the extension carries that file's tag.
@@ -264,25 +263,14 @@ impl Dialogue {
                 return Err(ErrorKind::Abandoned.because("the sender reports a file error"));
             }
             (_, FrameType::ZFIN) => self.on_zfin(cx),
-            (State::Challenging, FrameType::ZACK) if header.value() == cx.options.challenge => {
-                cx.watchdog.progress();
-                self.ready(cx, None);
-            }
-            (State::Challenging, FrameType::ZACK) => {
-                return Err(ErrorKind::Protocol.because("it failed the challenge"));
-            }
+            (State::Challenging, _) if FULL => return self.on_header_in_challenge(cx, header),
             (State::Unstarted, _)
                 if cx.options.challenge != 0 || header.kind == FrameType::ZRQINIT =>
             {
                 cx.decoder.expect_header();
                 self.begin(cx);
             }
-            (State::Challenging, kind) => {
-                cx.decoder.expect_header();
-                if kind != FrameType::ZCHALLENGE {
-                    self.say_again(cx);
-                }
-            }
+
             (
                 _,
                 FrameType::ZFILE | FrameType::ZSINIT | FrameType::ZCOMMAND | FrameType::ZSTDERR,
@@ -315,6 +303,20 @@ impl Dialogue {
             (State::Comparing { .. }, FrameType::ZNAK) => self.ask_for_crc(cx),
             (State::Waiting, _) => self.on_header_between_files(cx, header),
             _ => cx.decoder.expect_header(),
+        }
+        Ok(())
+    }
+
+    fn on_header_in_challenge(&mut self, cx: &mut ReceiveCx<'_>, header: &Header) -> Step {
+        cx.decoder.expect_header();
+        match header.kind {
+            FrameType::ZACK if header.value() == cx.options.challenge => {
+                cx.watchdog.progress();
+                self.ready(cx, None);
+            }
+            FrameType::ZACK => return Err(ErrorKind::Protocol.because("it failed the challenge")),
+            FrameType::ZCHALLENGE => {}
+            _ => self.say_again(cx),
         }
         Ok(())
     }
@@ -406,7 +408,7 @@ impl Dialogue {
     }
 
     fn on_subpacket(&mut self, cx: &mut ReceiveCx<'_>, data: &[u8], end: FrameEnd) -> Step {
-        let text = data.split(|&byte| byte == 0).next().unwrap_or_default();
+        let text = until_nul(data).0;
         if self.frame.kind != FrameType::ZSTDERR {
             // These have one subpacket, whatever letter ends it.
             cx.decoder.expect_header();
@@ -468,7 +470,7 @@ impl Dialogue {
         }
         let flags = self.frame.flags();
         self.state = State::Deciding { terms, flags, held: Some(data.len()), accepted: false };
-        let reply = cx.announce(&Offer::incoming(FileInfo::parse(data), flags, &cx.options))?;
+        let reply = cx.announce(data, flags)?;
         // A skip or a cancel is carried out after this step.
         if matches!(reply, Reply::Later | Reply::Skip | Reply::Cancel) {
             Ok(())
@@ -478,7 +480,7 @@ impl Dialogue {
     }
 
     fn reject_long_offer(&mut self, cx: &mut ReceiveCx<'_>, data: &[u8], terms: Terms) -> Step {
-        cx.announce(&FileInfo::new(FileInfo::parse(data).name).into())?;
+        cx.announce(until_nul(data).0, [0; 4])?;
         self.decline(
             cx,
             &terms,
@@ -500,7 +502,7 @@ impl Dialogue {
                     cx.outbox.hex(Header::new(FrameType::ZNAK, 0));
                 }
             }
-            (&mut State::Running { answered }, _) => self.complete(cx, reply, answered),
+            (&mut State::Running { answered }, _) if FULL => self.complete(cx, reply, answered),
             _ => return None,
         }
         Some(Ok(()))
@@ -509,16 +511,27 @@ impl Dialogue {
     /// Passes the offer in `data` to the sink.
     fn open(&mut self, cx: &mut ReceiveCx<'_>, data: &[u8]) -> Step {
         let State::Deciding { mut terms, flags, .. } = self.state else { return Ok(()) };
-        let offer = Offer::incoming(FileInfo::parse(data), flags, &cx.options);
+        let answer = Self::ask_sink(cx, &mut terms, data, flags)?;
+        self.act_on(cx, terms, answer)
+    }
+
+    /// The inner error fails only this file. A frame of its own keeps the offer off a small stack.
+    #[inline(never)]
+    fn ask_sink(
+        cx: &mut ReceiveCx<'_>,
+        terms: &mut Terms,
+        data: &[u8],
+        flags: [u8; 4],
+    ) -> Step<Step<Answer>> {
+        let offer = Offer::incoming(data, flags, &cx.options);
         (terms.size, terms.sparse) = (offer.info.size.filter(|_| !offer.lzw), offer.sparse);
         let size = offer.info.size.unwrap_or(0);
         if !terms.reaches(size) {
-            return self.decline(cx, &terms, Outcome::Failed(ErrorKind::TooLarge.into()));
+            return Ok(Err(ErrorKind::TooLarge.into()));
         }
         // A resume may need much less than the size, and is held to the limit as it goes.
         cx.check_room(if offer.resume { 0 } else { size })?;
-        let answer = cx.files.open(&offer);
-        self.act_on(cx, terms, answer)
+        Ok(cx.files.open(&offer))
     }
 
     fn compared(&mut self, cx: &mut ReceiveCx<'_>, matched: Option<u64>) -> Step {
@@ -558,10 +571,10 @@ impl Dialogue {
         let State::Comparing { terms, length, tries, .. } = &mut self.state else { return };
         *tries = tries.saturating_add(1);
         cx.outbox.hex(extension::about(terms.tag, FrameType::ZCRC, *length, 0));
-        // The sender has to read that much first: a microsecond for eight bytes is a slow disk.
-        let reading = *length / 8;
+        // The sender has to read that much first: 8 KiB a millisecond is a slow disk.
+        let reading = span(*length >> 13).saturating_mul(MILLISECOND);
         cx.watchdog.allow(reading.saturating_mul(COMPARE_TRIES.into()));
-        let wait = (self.manner.retry_time() + 2 * SECOND).min(cx.options.patience() / 4);
+        let wait = (self.manner.retry_time() + 2 * SECOND).min(cx.watchdog.longest_wait());
         cx.timer.arm_exactly(wait.saturating_add(reading));
     }
 
@@ -609,6 +622,7 @@ impl Dialogue {
         let fingerprint = Some(crc32(self.frame.value(), command));
         match self.state {
             State::Waiting if self.answered == fingerprint => self.say_again(cx),
+            _ if !FULL => self.say(cx, Header::new(FrameType::ZCOMPL, REFUSED as u32), None),
             State::Waiting | State::Unstarted if !cx.options.commands => {
                 self.say(cx, Header::new(FrameType::ZCOMPL, REFUSED as u32), fingerprint);
             }

@@ -5,13 +5,14 @@
 //! goes back to the last offset that a header confirmed.
 
 use super::ReceiveCx;
+use crate::FULL;
 use crate::bytes::tail;
 use crate::error::{Error, ErrorKind};
 use crate::options::{Attention, Escape, Options};
 use crate::protocol::extension::{self, Grant, Proposal, RAW_FLOW_CONTROL};
 use crate::protocol::timing::RESPONSE_TIME;
 use crate::protocol::{MAX_FAILURES, Step};
-use crate::time::{Instant, MILLISECOND, Micros, SECOND};
+use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::{
     Binding, Damage, Encoding, FrameEnd, FrameType, Header, Token, crc32, crc32_zeros,
     hides_a_frame_end,
@@ -23,27 +24,27 @@ const CHECKSUM_TRIES: u8 = 3;
 /// The stale stream that is let pass before the first ZRPOS is taken for lost.
 const FIRST_STALE_LIMIT: u32 = 128 << 10;
 /// How long stored data may sit in the sink's buffer.
-const FLUSH_INTERVAL: Micros = 50 * MILLISECOND;
+const FLUSH_INTERVAL: Span = 50 * MILLISECOND;
 /// Idle subpackets keep a session alive for so many timeouts, no more.
-const IDLE_TIMEOUTS: u64 = 10;
+const IDLE_TIMEOUTS: Span = 10;
 
 /// What a receiver knows of the sender and the line, from one file to the next.
 #[derive(Default)]
 pub struct Manner {
     pub attention: Attention,
-    round_trip: Option<Micros>,
+    round_trip: Option<Span>,
 }
 
 impl Manner {
-    pub fn note_round_trip(&mut self, span: Micros) {
+    pub fn note_round_trip(&mut self, span: Span) {
         self.round_trip = Some(self.round_trip.map_or(span, |shortest| shortest.min(span)));
     }
 
-    pub fn round_trip(&self) -> Option<Micros> {
+    pub fn round_trip(&self) -> Option<Span> {
         self.round_trip
     }
 
-    pub fn retry_time(&self) -> Micros {
+    pub fn retry_time(&self) -> Span {
         self.round_trip
             .map_or(SECOND, |round_trip| 2 * round_trip.min(RESPONSE_TIME) + 40 * MILLISECOND)
     }
@@ -110,12 +111,12 @@ pub struct Intake {
     cursor: u64,
     checksum: u32,
     /// When the first ZRPOS went out, until data answers it.
-    invited_at: Option<Instant>,
+    invited_at: Option<Moment>,
     /// The end of the last subpacket that asked for a ZACK.
     acked: u64,
     ack_is_due: bool,
-    unflushed_since: Option<Instant>,
-    idle_since: Option<Instant>,
+    unflushed_since: Option<Moment>,
+    idle_since: Option<Moment>,
     stale_limit: u32,
     last_len: u16,
     /// Where a CRC-16 subpacket last seemed to hide a frame end. Twice means it is data.
@@ -253,7 +254,7 @@ impl Intake {
     }
 
     pub fn on_repeated_offer(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner) {
-        self.invited_at.get_or_insert(Instant::default());
+        self.invited_at.get_or_insert(Moment::default());
         self.request(cx, manner);
     }
 
@@ -314,7 +315,7 @@ impl Intake {
         // Our sender confirms all before a hole; another may start the file with one.
         let may_jump = self.phase == Phase::After(FrameEnd::Wait)
             || (self.furthest == self.start && self.failures == 0);
-        let is_hole = self.terms.sparse && offset > self.stored && may_jump;
+        let is_hole = FULL && self.terms.sparse && offset > self.stored && may_jump;
         if self.contradicts(offset) && !is_hole {
             return self.distrust(cx, manner, self.confirmed);
         }
@@ -351,7 +352,8 @@ impl Intake {
             let new = tail(data, (offset - self.cursor) as usize);
             cx.store(offset, new, next.saturating_sub(self.furthest))?;
             if self.terms.tag.is_some() {
-                self.checksum = crc32(crc32_zeros(self.checksum, offset - self.stored), new);
+                let hole = if FULL { offset - self.stored } else { 0 };
+                self.checksum = crc32(crc32_zeros(self.checksum, hole), new);
             }
             if next > self.furthest {
                 self.setbacks = 0;
@@ -361,7 +363,7 @@ impl Intake {
             self.unflushed_since.get_or_insert(cx.now);
             cx.timer.clear();
         } else if cx.now.since(*self.idle_since.get_or_insert(cx.now))
-            < cx.options.patience().saturating_mul(IDLE_TIMEOUTS)
+            < cx.watchdog.patience.saturating_mul(IDLE_TIMEOUTS)
         {
             cx.watchdog.rest();
         }
@@ -442,7 +444,7 @@ impl Intake {
     /// Acknowledges, but only what is stored, and only the last of a run.
     pub fn produce(&mut self, cx: &mut ReceiveCx<'_>) -> Step<bool> {
         let flush_at =
-            self.unflushed_since.map_or(Instant::NEVER, |since| since.after(FLUSH_INTERVAL));
+            self.unflushed_since.map_or(Moment::NEVER, |since| since.after(FLUSH_INTERVAL));
         if !self.ack_is_due && cx.now < flush_at {
             cx.wake = flush_at;
             return Ok(false);

@@ -28,15 +28,26 @@ pub(crate) struct Receiving {
 }
 
 impl Engine<Receiving> {
-    pub fn prepare(&mut self, sink_converts: bool) {
-        let options = &self.common.options;
+    #[inline(always)]
+    pub fn receiver(options: &Options, sink_converts: bool) -> Self {
         let checked = match options.text {
             true if !sink_converts => {
                 Err(ErrorKind::InvalidArgument.because("this sink cannot convert text"))
             }
             _ => options.validate(Role::Receiver),
         };
-        self.require(checked);
+        Self::assemble(
+            options,
+            checked,
+            #[inline(always)]
+            || Receiving {
+                mode: match BlockReceiver::new().filter(|_| options.blocks()) {
+                    Some(blocks) => Mode::Blocks(blocks),
+                    None => Mode::Zmodem(Dialogue::new()),
+                },
+                buffer: [0; _],
+            },
+        )
     }
 
     pub fn follow(&mut self, zterm: &Engine<Terminal>) -> Result<(), Error> {
@@ -50,8 +61,10 @@ impl Engine<Receiving> {
 
 impl ReceiveCx<'_> {
     /// Tells the observer of an offer, and holds it against the caller's limits.
-    pub(super) fn announce(&mut self, offer: &Offer<'_>) -> Step<Reply> {
-        let reply = self.common.begin_file(self.observer, offer);
+    #[inline(never)]
+    pub(super) fn announce(&mut self, info: &[u8], flags: [u8; 4]) -> Step<Reply> {
+        let offer = Offer::incoming(info, flags, &self.options);
+        let reply = self.common.begin_file(self.observer, &offer);
         if self.options.max_files != 0 && self.ledger.files() > self.options.max_files {
             return Err(ErrorKind::Limit.because("too many files"));
         }
@@ -111,15 +124,6 @@ impl Machine for Receiving {
     type Files<'a> = dyn Sink + 'a;
     const PEER: &'static str = "sender";
 
-    #[inline]
-    fn new(options: &Options) -> Self {
-        let mode = match options.protocol {
-            Protocol::Zmodem => Mode::Zmodem(Dialogue::new()),
-            _ => Mode::Blocks(BlockReceiver::new()),
-        };
-        Self { mode, buffer: [0; MAX_SUBPACKET] }
-    }
-
     fn feed(&mut self, cx: &mut ReceiveCx<'_>, input: &[u8]) -> (usize, Step) {
         match &mut self.mode {
             Mode::Zmodem(dialogue) => dialogue.feed(cx, input, &mut self.buffer),
@@ -128,18 +132,18 @@ impl Machine for Receiving {
     }
 
     fn expire(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
-        match &mut self.mode {
-            // 8.1: four unanswered invitations, then YMODEM.
-            Mode::Zmodem(_)
-                if cx.options.fallback && !cx.watchdog.has_heard() && cx.timer.expiries() >= 4 =>
-            {
+        // 8.1: four unanswered invitations, then YMODEM.
+        let falls_back =
+            cx.options.fallback && !cx.watchdog.has_heard() && cx.timer.expiries() >= 4;
+        match (&mut self.mode, BlockReceiver::new().filter(|_| falls_back)) {
+            (Mode::Zmodem(_), Some(blocks)) => {
                 cx.options.protocol = Protocol::Ymodem;
                 cx.watchdog.rest();
-                self.mode = Mode::Blocks(BlockReceiver::new());
+                self.mode = Mode::Blocks(blocks);
                 Ok(())
             }
-            Mode::Zmodem(dialogue) => dialogue.expire(cx),
-            Mode::Blocks(blocks) => blocks.expire(cx),
+            (Mode::Zmodem(dialogue), None) => dialogue.expire(cx),
+            (Mode::Blocks(blocks), _) => blocks.expire(cx),
         }
     }
 

@@ -6,6 +6,7 @@
 use super::SendCx;
 use super::peer::Peer;
 use super::recovery::Recovery;
+use crate::FULL;
 use crate::bytes::{head, tail};
 use crate::error::{Error, ErrorKind};
 use crate::protocol::Step;
@@ -13,12 +14,12 @@ use crate::protocol::extension::{self, Grant, RAW_FLOW_CONTROL};
 use crate::protocol::pacing::Acks;
 use crate::protocol::timing::POLL_INTERVAL;
 use crate::store::{Chunk, Offer};
-use crate::time::{Instant, Micros, SECOND};
+use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::{FrameEnd, FrameType, Header, SubpacketWriter, ZDLE, ZPAD, crc32, crc32_zeros};
 
 const STANDARD_SUBPACKET: usize = 1024;
 /// How often a starved sender shows that it is alive: well within a receiver's 10 s.
-const IDLE_INTERVAL: Micros = 3 * SECOND;
+const IDLE_INTERVAL: Span = 3 * SECOND;
 /// A hole costs a round trip, so shorter runs of zeros are sent.
 const SHORTEST_HOLE: usize = 4096;
 /// Bytes of a hole that are looked at in one call.
@@ -100,7 +101,7 @@ pub enum Hold {
     /// ZEOF is out.
     Eof,
     /// The source has nothing; an idle subpacket is due at this time.
-    Starved(Instant),
+    Starved(Moment),
     /// A hole began at this offset and its end is being looked for.
     Hole(u64),
 }
@@ -125,7 +126,7 @@ pub struct Stream {
     unprobed: u8,
     serial: u32,
     /// The caller's pace, or an XOFF, holds the next subpacket back until then.
-    pub paused_until: Instant,
+    pub paused_until: Moment,
 }
 
 impl Stream {
@@ -134,7 +135,7 @@ impl Stream {
         peer: &Peer,
         mut terms: Terms,
         start: u64,
-        echoes_until: Instant,
+        echoes_until: Moment,
     ) -> Self {
         // HyperTerminal skips a file by asking for its end, or beyond.
         let start =
@@ -144,7 +145,7 @@ impl Stream {
             terms.longest_subpacket =
                 if terms.tag.is_some() { asked.min(terms.longest_subpacket) } else { asked };
         }
-        if !cx.options.adaptive && cx.options.subpacket == 0 {
+        if !cx.options.adapts() && cx.options.subpacket == 0 {
             terms.longest_subpacket = terms.longest_subpacket.min(STANDARD_SUBPACKET);
         }
         for limit in
@@ -170,7 +171,7 @@ impl Stream {
             last_probe: start,
             unprobed: 0,
             serial: 0,
-            paused_until: Instant::default(),
+            paused_until: Moment::default(),
         }
     }
 
@@ -184,7 +185,7 @@ impl Stream {
 
     /// Whether ZCRCQ is in use.
     pub fn probes(cx: &SendCx<'_>, peer: &Peer) -> bool {
-        (cx.options.adaptive || cx.options.window != 0) && peer.duplex && !peer.deaf_while_storing
+        (cx.options.adapts() || cx.options.window != 0) && peer.duplex && !peer.deaf_while_storing
     }
 
     pub fn produce(
@@ -201,7 +202,7 @@ impl Stream {
             return Ok(None);
         }
         let acted = match self.hold {
-            Hold::Hole(start) => self.cross_hole(cx, peer, start)?,
+            Hold::Hole(start) if FULL => self.cross_hole(cx, peer, start)?,
             Hold::None | Hold::Starved(_) if self.has_room(cx, peer) => {
                 self.begin_subpacket(cx, peer)?
             }
@@ -215,7 +216,7 @@ impl Stream {
 
     pub fn subpacket_len(&self, cx: &SendCx<'_>, peer: &Peer) -> usize {
         let longest = self.terms.longest_subpacket;
-        if !cx.options.adaptive || (cx.options.subpacket != 0 && peer.pacer.is_calm()) {
+        if !cx.options.adapts() || (cx.options.subpacket != 0 && peer.pacer.is_calm()) {
             return (longest >> self.recovery.failures().saturating_sub(1).min(8))
                 .max(longest.min(32));
         }
@@ -244,7 +245,7 @@ impl Stream {
 
     fn has_room(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
         !self.fills_window(cx, peer)
-            && (!cx.options.adaptive
+            && (!cx.options.adapts()
                 || peer.pacer.has_room(cx.outbox.total(), self.recovery.failures()))
     }
 
@@ -259,7 +260,8 @@ impl Stream {
             }
         };
         self.hold = Hold::None;
-        if self.terms.sparse
+        if FULL
+            && self.terms.sparse
             && data.get(..SHORTEST_HOLE).is_some_and(|start| zeros(start) == SHORTEST_HOLE)
         {
             self.approach_hole(cx, peer);
@@ -348,11 +350,11 @@ impl Stream {
     fn keep_pace(&mut self, cx: &SendCx<'_>, written: usize) {
         if cx.options.pace != 0 {
             // A late caller may catch up by a few milliseconds, no more.
-            let earliest = Instant::from_micros(cx.now.as_micros().saturating_sub(2000));
+            let earliest = cx.now.before(2 * MILLISECOND);
             self.paused_until = self
                 .paused_until
                 .max(earliest)
-                .after(written as u64 * SECOND / u64::from(cx.options.pace));
+                .after((written as Span * SECOND).div_ceil(cx.options.pace as Span));
         }
     }
 
@@ -366,7 +368,7 @@ impl Stream {
         // Without ZCRCQ, only a wait bounds what an error costs.
         let blind = !can_query || peer.pacer.acks == Acks::Withheld;
         let bounded = !can_query
-            && cx.options.adaptive
+            && cx.options.adapts()
             && !peer.pacer.is_calm()
             && in_frame >= 4 * self.subpacket_len(cx, peer) as u64;
         if must_wait
@@ -399,7 +401,7 @@ impl Stream {
             return true;
         }
         let may_be_next = self.terms.tag.is_some() || !peer.pacer.is_calm() || self.is_spaced(peer);
-        cx.options.adaptive && may_be_next && peer.pacer.probe_is_due(cx.outbox.total())
+        cx.options.adapts() && may_be_next && peer.pacer.probe_is_due(cx.outbox.total())
     }
 
     /// Among equal subpackets, a loss shows only if probes are two or more apart, and unevenly.
@@ -458,7 +460,7 @@ impl Stream {
 
     /// Waits for the source, with an idle subpacket now and then (8.2).
     fn starve(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> bool {
-        let next_idle = cx.now.after(IDLE_INTERVAL.min(cx.options.patience() / 4));
+        let next_idle = cx.now.after(IDLE_INTERVAL.min(cx.watchdog.longest_wait()));
         let due = if let Hold::Starved(due) = self.hold { due } else { next_idle };
         let idles = cx.now >= due;
         if idles {

@@ -6,7 +6,8 @@
 use super::SendCx;
 use super::data::{Stream, Terms};
 use super::peer::Peer;
-use crate::bytes::{Bytes, head};
+use crate::FULL;
+use crate::bytes::{Bytes, has_nul, head};
 use crate::error::{Error, ErrorKind};
 use crate::event::{Event, Outcome, Reply, SkipReason};
 use crate::options::{Compress, Escape, Options};
@@ -19,7 +20,7 @@ use crate::protocol::timing::{POLL_INTERVAL, RESPONSE_TIME};
 use crate::protocol::xmodem::is_request;
 use crate::protocol::{Common, MAX_FAILURES, Step};
 use crate::store::{Chunk, Next, Offer};
-use crate::time::{Instant, MILLISECOND, SECOND};
+use crate::time::{MILLISECOND, Moment, SECOND};
 use crate::wire::flags::{ESCCTL, ZCACK1};
 use crate::wire::{FrameType, Header, MAX_INFO, Token, crc32};
 
@@ -81,14 +82,14 @@ pub struct Dialogue {
     peer: Peer,
     parcel: Parcel,
     /// The caller's command or message, until its turn comes.
-    pending: Option<(Header, Bytes<MAX_INFO>)>,
+    pending: Option<(Header, Bytes<{ if FULL { MAX_INFO } else { 0 } }>)>,
     /// When the current request first went out, and how often it has since.
     asked: Mark,
     repeats: u8,
     /// How often the receiver has said that it did not get it.
     refusals: u8,
     /// When the header now arriving began, and how many of its bytes came later than that.
-    arrival: Option<(Instant, u64)>,
+    arrival: Option<(Moment, u64)>,
 }
 
 impl Dialogue {
@@ -139,10 +140,15 @@ impl Dialogue {
         text: &[u8],
         end: &[u8],
     ) -> Result<(), Error> {
+        if !FULL {
+            return Err(
+                ErrorKind::InvalidArgument.because("the small build has no commands or messages")
+            );
+        }
         if self.pending.is_some() || common.ledger.complete || common.ending.is_some() {
             return Err(ErrorKind::WrongState.because("another is pending, or the batch is over"));
         }
-        if text.len() + end.len() > MAX_INFO || text.contains(&0) || common.options.physio() {
+        if text.len() + end.len() > MAX_INFO || has_nul(text) || common.options.physio() {
             return Err(ErrorKind::InvalidArgument
                 .because("it must fit 1024 bytes, hold no NUL, and not be for physio"));
         }
@@ -245,7 +251,7 @@ impl Dialogue {
             State::Streaming(stream) => stream.expire(cx, &mut self.peer),
             State::Settling => self.enter(cx, State::Idle),
             // Not every receiver knows ZFREECNT.
-            State::AskingSpace if self.repeats > 0 => self.learn_space(cx, 0),
+            State::AskingSpace if FULL && self.repeats > 0 => self.learn_space(cx, 0),
             State::Closing if self.repeats >= fin_repeats => cx.end(Ending::at_once()),
             _ => self.repeat(cx),
         }
@@ -257,7 +263,7 @@ impl Dialogue {
         let bytes = head(input, used);
         match &mut self.state {
             State::Streaming(stream) => stream.obey_flow_control(cx, &self.peer, bytes),
-            State::Inviting { ymodem } if cx.options.fallback => {
+            State::Inviting { ymodem } if cfg!(feature = "xmodem") && cx.options.fallback => {
                 // A capital in a banner is followed by more text; a receiver's stands alone.
                 *ymodem = bytes
                     .last()
@@ -268,7 +274,9 @@ impl Dialogue {
             }
             _ => {}
         }
-        self.time_arrival(cx, input.len(), matches!(token, Ok(Some(Token::Header(_)))));
+        if cx.options.adapts() {
+            self.time_arrival(cx, input.len(), matches!(token, Ok(Some(Token::Header(_)))));
+        }
         let step = token.and_then(|token| match token {
             Some(Token::Header(header)) => self.on_header(cx, &header),
             Some(Token::Subpacket { len, .. }) => {
@@ -360,7 +368,7 @@ impl Dialogue {
     }
 
     fn introduced(&mut self, cx: &mut SendCx<'_>) {
-        let next = if cx.options.free_space { State::AskingSpace } else { State::Idle };
+        let next = if FULL && cx.options.free_space { State::AskingSpace } else { State::Idle };
         self.enter(cx, next);
     }
 
@@ -390,12 +398,12 @@ impl Dialogue {
                 cx.timer.clear();
             }
             (State::Introducing, FrameType::ZACK) => self.introduced(cx),
-            (State::AskingSpace, FrameType::ZACK) => self.learn_space(cx, header.value()),
-            (State::Commanding { .. }, FrameType::ZCOMPL) => {
+            (State::AskingSpace, FrameType::ZACK) if FULL => self.learn_space(cx, header.value()),
+            (State::Commanding { .. }, FrameType::ZCOMPL) if FULL => {
                 self.on_command_done(cx, header.value() as i32)
             }
             (State::Commanding { lent: lent @ false }, FrameType::ZRQINIT)
-                if header.flags()[0] != FrameType::ZCOMMAND.0 =>
+                if FULL && header.flags()[0] != FrameType::ZCOMMAND.0 =>
             {
                 *lent = true;
                 cx.timer.clear();
@@ -577,8 +585,10 @@ impl Dialogue {
 
     /// Starts on the caller's command or message, the next file, or the close.
     fn take_up_next(&mut self, cx: &mut SendCx<'_>) -> bool {
-        if let Some((header, data)) = self.pending.take() {
-            (self.parcel.header, self.parcel.data) = (header, data);
+        if let Some((header, data)) = self.pending.take().filter(|_| FULL) {
+            self.parcel.header = header;
+            self.parcel.data.clear();
+            self.parcel.data.extend(&data);
             match header.kind {
                 FrameType::ZCOMMAND => self.enter(cx, State::Commanding { lent: false }),
                 _ => self.parcel.send(),

@@ -8,6 +8,7 @@ mod recovery;
 use super::xmodem::BlockSender;
 use super::zterm::Terminal;
 use super::{Cx, Engine, Machine, Step};
+use crate::FULL;
 use crate::error::{Error, ErrorKind};
 use crate::event::{Outcome, Reply};
 use crate::options::{Compress, Options, Protocol, Role};
@@ -26,19 +27,30 @@ enum Mode {
 pub(crate) struct Sending {
     mode: Mode,
     /// For a receiver's ZSTDERR.
-    buffer: [u8; MAX_INFO],
+    buffer: [u8; if FULL { MAX_INFO } else { 0 }],
 }
 
 impl Engine<Sending> {
-    pub fn prepare(&mut self, source_compresses: bool) {
-        let options = &self.common.options;
+    #[inline(always)]
+    pub fn sender(options: &Options, source_compresses: bool) -> Self {
         let checked = match options.compress {
             Compress::Lzw if !source_compresses => {
                 Err(ErrorKind::InvalidArgument.because("this source cannot compress"))
             }
             _ => options.validate(Role::Sender),
         };
-        self.require(checked);
+        Self::assemble(
+            options,
+            checked,
+            #[inline(always)]
+            || Sending {
+                mode: match BlockSender::new().filter(|_| options.blocks()) {
+                    Some(blocks) => Mode::Blocks(blocks),
+                    None => Mode::Zmodem(Dialogue::new(options)),
+                },
+                buffer: [0; _],
+            },
+        )
     }
 
     pub fn follow(&mut self, zterm: &Engine<Terminal>) -> Result<(), Error> {
@@ -93,15 +105,6 @@ impl Machine for Sending {
     type Files<'a> = dyn Source + 'a;
     const PEER: &'static str = "receiver";
 
-    #[inline]
-    fn new(options: &Options) -> Self {
-        let mode = match options.protocol {
-            Protocol::Zmodem => Mode::Zmodem(Dialogue::new(options)),
-            _ => Mode::Blocks(BlockSender::new()),
-        };
-        Self { mode, buffer: [0; MAX_INFO] }
-    }
-
     fn feed(&mut self, cx: &mut SendCx<'_>, input: &[u8]) -> (usize, Step) {
         match &mut self.mode {
             Mode::Zmodem(dialogue) => dialogue.feed(cx, input, &mut self.buffer),
@@ -113,11 +116,11 @@ impl Machine for Sending {
 
     fn expire(&mut self, cx: &mut SendCx<'_>) -> Step {
         match &mut self.mode {
-            Mode::Zmodem(dialogue) => match dialogue.ymodem_request() {
+            Mode::Zmodem(dialogue) => match dialogue.ymodem_request().zip(BlockSender::new()) {
                 None => dialogue.expire(cx),
-                Some(request) => {
+                Some((request, blocks)) => {
                     cx.options.protocol = Protocol::Ymodem;
-                    self.mode = Mode::Blocks(BlockSender::new());
+                    self.mode = Mode::Blocks(blocks);
                     self.feed(cx, &[request]).1
                 }
             },

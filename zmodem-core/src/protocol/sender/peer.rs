@@ -5,7 +5,7 @@ use crate::protocol::Common;
 use crate::protocol::outbox::Framing;
 use crate::protocol::pacing::{Mark, Pacer};
 use crate::protocol::timing::RESPONSE_TIME;
-use crate::time::{MILLISECOND, Micros, SECOND};
+use crate::time::{MILLISECOND, SECOND, Span};
 use crate::wire::flags::*;
 use crate::wire::{Encoding, Header};
 
@@ -24,7 +24,7 @@ pub struct Peer {
     /// It acknowledges subpackets that did not ask, so an unknown ZACK means nothing.
     pub chatty: bool,
     /// How long its first answer took: perhaps the round trip, perhaps a user's hand.
-    pub first_answer: Micros,
+    pub first_answer: Span,
     /// It ended the batch with ZABORT.
     pub aborted: bool,
     offers: u8,
@@ -90,7 +90,7 @@ impl Peer {
     ///
     /// Some receivers take a repeat badly, and may be waiting for their user. They get the full
     /// response time unless the line has shown that it loses things.
-    pub fn retry_time(&self, common: &Common) -> Micros {
+    pub fn retry_time(&self, common: &Common) -> Span {
         if self.extends || common.symptoms.noisy || !self.pacer.is_calm() {
             self.brisk_retry_time(common)
         } else {
@@ -98,7 +98,7 @@ impl Peer {
         }
     }
 
-    pub fn brisk_retry_time(&self, common: &Common) -> Micros {
+    pub fn brisk_retry_time(&self, common: &Common) -> Span {
         match self.pacer.round_trip() {
             Some(_) if common.symptoms.noisy || !self.pacer.is_calm() => {
                 self.pacer.answer_time(common.outbox.total()) + 50 * MILLISECOND

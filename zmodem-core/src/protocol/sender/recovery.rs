@@ -8,7 +8,7 @@ use crate::event::Signal;
 use crate::protocol::pacing::{Acks, Match};
 use crate::protocol::timing::RESPONSE_TIME;
 use crate::protocol::{MAX_FAILURES, Step};
-use crate::time::{Instant, SECOND};
+use crate::time::{Moment, SECOND};
 use crate::wire::{FrameEnd, XOFF, ZPAD, is_flow_control};
 
 /// Failures at one offset before every control character is escaped, in case the path eats one.
@@ -23,7 +23,7 @@ pub struct Recovery {
     last: u64,
     furthest: u64,
     /// Until then, another ZRPOS for `last` cannot be about the data sent since.
-    echoes_until: Instant,
+    echoes_until: Moment,
     /// Nothing has been sent since that ZRPOS while the output stands here.
     wire: Option<u64>,
     failures: u8,
@@ -41,7 +41,7 @@ pub struct Recovery {
 }
 
 impl Recovery {
-    pub fn new(start: u64, echoes_until: Instant) -> Self {
+    pub fn new(start: u64, echoes_until: Moment) -> Self {
         Self {
             last: start,
             furthest: start,
@@ -94,7 +94,7 @@ impl Stream {
                     peer.pacer.answer_time(cx.outbox.total())
                 };
                 (self.paused_until, self.recovery.stopped) =
-                    (cx.now.after(wait.min(cx.options.patience() / 4)), true);
+                    (cx.now.after(wait.min(cx.watchdog.longest_wait())), true);
             }
             Some(_) if core::mem::take(&mut self.recovery.stopped) => self.paused_until = cx.now,
             _ => {}
@@ -248,7 +248,7 @@ impl Stream {
         }
         // On a line that has lost nothing, a late answer is more likely a slow disk.
         let is_clean = peer.pacer.is_calm() && !cx.symptoms.noisy;
-        let margin = if is_clean { (2 * SECOND).min(cx.options.patience() / 4) } else { 0 };
+        let margin = if is_clean { (2 * SECOND).min(cx.watchdog.longest_wait()) } else { 0 };
         cx.arm(peer.pacer.answer_time(wire) + margin);
     }
 

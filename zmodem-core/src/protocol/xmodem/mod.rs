@@ -12,6 +12,17 @@ pub(super) use sender::BlockSender;
 use crate::bytes::Bytes;
 use crate::wire::crc16;
 
+/// Exists only in a build with X/YMODEM. A machine holds one, so in any other build its state is
+/// impossible and its code is left out.
+#[cfg(feature = "xmodem")]
+type Built = ();
+#[cfg(not(feature = "xmodem"))]
+type Built = core::convert::Infallible;
+#[cfg(feature = "xmodem")]
+const BUILT: Option<Built> = Some(());
+#[cfg(not(feature = "xmodem"))]
+const BUILT: Option<Built> = None;
+
 const SOH: u8 = 0x01;
 const STX: u8 = 0x02;
 const EOT: u8 = 0x04;

@@ -10,14 +10,13 @@ use crate::protocol::receiver::ReceiveCx;
 use crate::protocol::timing::RESPONSE_TIME;
 use crate::protocol::{MAX_FAILURES, Step};
 use crate::store::{Answer, Offer};
-use crate::time::{MILLISECOND, Micros, SECOND};
-use crate::wire::FileInfo;
+use crate::time::{MILLISECOND, SECOND, Span};
 
 /// How often a transfer is asked for.
-const REQUEST_INTERVAL: Micros = 3 * SECOND;
+const REQUEST_INTERVAL: Span = 3 * SECOND;
 /// The silence that shows that a block was cut short, and that a bad one is over.
-const BLOCK_GAP: Micros = SECOND;
-const PURGE_GAP: Micros = 200 * MILLISECOND;
+const BLOCK_GAP: Span = SECOND;
+const PURGE_GAP: Span = 200 * MILLISECOND;
 
 /// Where the input stands.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -44,6 +43,7 @@ enum File {
 }
 
 pub struct BlockReceiver {
+    _built: Built,
     reading: Reading,
     file: File,
     /// The block's number, its complement and its check.
@@ -79,8 +79,9 @@ fn is_xmodem(cx: &ReceiveCx<'_>) -> bool {
 
 impl BlockReceiver {
     #[inline]
-    pub fn new() -> Self {
-        Self {
+    pub fn new() -> Option<Self> {
+        BUILT.map(|_built| Self {
+            _built,
             reading: Reading::Unstarted,
             file: File::None,
             envelope: Bytes::new(),
@@ -91,7 +92,7 @@ impl BlockReceiver {
             after_file: false,
             last: 0,
             failures: 0,
-        }
+        })
     }
 
     pub fn waits_for_caller(&self) -> bool {
@@ -120,7 +121,7 @@ impl BlockReceiver {
             cx.outbox.push(&[request]);
         }
         let wait = if self.under_way { RESPONSE_TIME } else { REQUEST_INTERVAL };
-        cx.common.timer.arm_exactly(wait.min(cx.common.options.patience() / 4));
+        cx.common.timer.arm_exactly(wait.min(cx.common.watchdog.longest_wait()));
     }
 
     pub fn expire(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
@@ -248,16 +249,16 @@ impl BlockReceiver {
         }
     }
 
-    fn described<'a>(cx: &ReceiveCx<'_>, block: &'a [u8]) -> Offer<'a> {
-        let info = if is_xmodem(cx) { FileInfo::default() } else { FileInfo::parse(block) };
-        Offer::incoming(info, [0; 4], &cx.options)
+    /// The file information in a file's first block. XMODEM has none.
+    fn info<'a>(cx: &ReceiveCx<'_>, block: &'a [u8]) -> &'a [u8] {
+        if is_xmodem(cx) { &[] } else { block }
     }
 
     /// `block` is YMODEM's block 0, or XMODEM's first block of data, or empty for an empty file.
     fn offer(&mut self, cx: &mut ReceiveCx<'_>, block: &[u8]) -> Step {
         (self.file, self.reading) = (File::Deciding(block.len() as u16), Reading::Between);
         cx.timer.clear();
-        match cx.announce(&Self::described(cx, block))? {
+        match cx.announce(Self::info(cx, block), [0; 4])? {
             // A skip or a cancel is carried out after this step.
             Reply::Skip | Reply::Cancel => Ok(()),
             reply => self.decide(cx, reply, block),
@@ -269,7 +270,7 @@ impl BlockReceiver {
             return Ok(());
         };
         let block = head(buffer, len.into());
-        let offer = Self::described(cx, block);
+        let offer = Offer::incoming(Self::info(cx, block), [0; 4], &cx.options);
         (self.file, self.offset, self.size) = (File::Dropping, 0, offer.info.size);
         let answer = if reply == Reply::Skip {
             Ok(Answer::Skip(SkipReason::Caller))

@@ -11,7 +11,7 @@ use crate::protocol::sender::SendCx;
 use crate::protocol::timing::{POLL_INTERVAL, RESPONSE_TIME, SLOWEST_BYTE};
 use crate::protocol::{MAX_FAILURES, Step};
 use crate::store::{Chunk, Next};
-use crate::time::{Instant, SECOND};
+use crate::time::{Moment, SECOND, Span};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Block {
@@ -32,10 +32,11 @@ enum State {
     Filling,
     /// So many bytes of this block have been taken.
     Sending(Block, usize),
-    Sent(Block, Instant),
+    Sent(Block, Moment),
 }
 
 pub struct BlockSender {
+    _built: Built,
     state: State,
     /// The receiver's unanswered request, and the last one that was answered.
     asked: Option<u8>,
@@ -52,8 +53,9 @@ pub struct BlockSender {
 
 impl BlockSender {
     #[inline]
-    pub fn new() -> Self {
-        Self {
+    pub fn new() -> Option<Self> {
+        BUILT.map(|_built| Self {
+            _built,
             state: State::Choosing,
             asked: None,
             request: WANT_CRC,
@@ -64,7 +66,7 @@ impl BlockSender {
             cautious: false,
             failures: 0,
             after_can: false,
-        }
+        })
     }
 
     pub fn waits_for_caller(&self) -> bool {
@@ -268,7 +270,7 @@ impl BlockSender {
         self.state = State::Sending(block, taken + written);
         if taken + written == total {
             self.state = State::Sent(block, cx.now);
-            cx.watchdog.allow(total as u64 * SLOWEST_BYTE / 8);
+            cx.watchdog.allow(total as Span * SLOWEST_BYTE / 8);
             match block {
                 Block::Data(_) | Block::EndOfBatch if self.request == WANT_STREAM => {
                     self.on_ack(cx, block)
