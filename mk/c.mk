@@ -73,3 +73,5 @@ lint: lint-c
 lint-c: $(CBINDGEN)
 	$(GENERATE_HEADER) | diff -u $(HEADER) -
 	$(CARGO) clippy $(AS_SMALL) -- -D warnings
+	$(CARGO) clippy $(AS_SMALL) --features xmodem -- -D warnings
+	$(CARGO) clippy $(AS_SMALL) --features full -- -D warnings

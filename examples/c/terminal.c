@@ -152,12 +152,13 @@ static void run_detector(void)
 static void end_session(const zmodem_error *error)
 {
     const void *text;
-    size_t size;
+    size_t size, used;
 
     if (error->code != ZMODEM_OK)
         printf("Transfer failed: %s\r\n", error->message);
     zmodem_session_leftover(session, &text, &size);
-    show(NULL, text, size);
+    /* These few bytes may be the start of the next transfer's header. */
+    zmodem_detector_feed(&detector, text, size, &used, show, NULL);
     zmodem_session_free(session);
     session = NULL;
 }

@@ -238,7 +238,10 @@ public:
         const std::string initial = std::exchange(link.leftover, {});
         zmodem_error error;
         const int code = zmodem_session_run(get(), link.prepare(initial), &error);
-        std::exchange(link.trap_, {}).check(check(ZMODEM_OK));
+        // Both traps must be emptied, whichever throws.
+        detail::Trap links_trap = std::exchange(link.trap_, {});
+        check(ZMODEM_OK);
+        links_trap.check(ZMODEM_OK);
         check(code, &error);
     }
 

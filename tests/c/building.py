@@ -7,6 +7,7 @@ from harness import ROOT, noise, peer, transfer
 
 TARGET = ROOT / os.environ.get("CARGO_TARGET_DIR", "target")
 SHARED = TARGET / "release/libzmodem.so"
+SMALL = TARGET / "small/libzmodem.a"
 STATIC = [TARGET / "release/libzmodem.a", "-lpthread", "-ldl", "-lm", "-Wl,--gc-sections"]
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
 INCLUDE = f"-I{ROOT / 'include'}"

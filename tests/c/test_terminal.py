@@ -86,6 +86,17 @@ def test_rz_brings_a_question_then_progress_then_the_prompt(terminal, folders):
     assert (folders[0] / "data").read_bytes() == DATA
 
 
+def test_one_transfer_can_follow_another(terminal, folders):
+    (folders[0] / "data").write_bytes(DATA)
+    terminal.type(b"sz data; sz data\r")
+    for _ in range(2):
+        terminal.expect(rb"Receive files here\?")
+        terminal.type(b"y")
+        terminal.expect(rb"data: done")
+    terminal.expect_clean_prompt()
+    assert [path.read_bytes() for path in folders[1].iterdir()] == [DATA, DATA]
+
+
 @pytest.mark.parametrize(
     ("side", "command", "answer"), [(0, b"sz big\r", b"y"), (1, b"rz\r", b"big\r")]
 )

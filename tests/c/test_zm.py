@@ -7,7 +7,7 @@ import shutil
 import subprocess
 
 import pytest
-from c.building import INCLUDE, STATIC, check_transfer, run
+from c.building import INCLUDE, SMALL, STATIC, check_transfer, run
 from harness import ROOT, ZRECV, peer
 
 ZM = ROOT / "zmodem-ffi/zm"
@@ -31,6 +31,7 @@ def subpacket(data, end=b"k"):
 
 @pytest.fixture(scope="module")
 def hosts(tmp_path_factory):
+    """The folder of the programs A, B and C. B is on the small build."""
     folder = tmp_path_factory.mktemp("hosts")
     (folder / "c").mkdir()
     shutil.copy(ZM / "zm-constants.h", folder / "c/zmodem.h")
@@ -38,7 +39,8 @@ def hosts(tmp_path_factory):
     for edition, flags in own.items():
         source = ROOT / f"tests/c/hosts/{edition.lower()}.c"
         flags += [f"-DZM_EDITION_{edition}", INCLUDE, f"-I{ZM}", "-fsanitize=address"]
-        run("cc", *KNR.split(), *flags, source, *STATIC, "-o", folder / edition)
+        libraries = [SMALL, "-Wl,--gc-sections"] if edition == "B" else STATIC
+        run("cc", *KNR.split(), *flags, source, *libraries, "-o", folder / edition)
     return folder
 
 

@@ -1,13 +1,16 @@
 //! The checks that stand between C and Rust: pointers, struct sizes, numbers and panics.
 
 use core::cell::{Cell, UnsafeCell};
-use core::ffi::{c_int, c_void};
+use core::ffi::{c_char, c_int, c_void};
 use core::mem::MaybeUninit;
 use core::slice;
 
 use zmodem_core::{Error, ErrorKind, Instant};
 
-use crate::error::{Failure, Fallible, ZMODEM_ERROR_REENTRY, ZMODEM_OK};
+use crate::error::{
+    Failure, Fallible, ZMODEM_ERROR_CANCELLED, ZMODEM_ERROR_CANNOT_REWIND, ZMODEM_ERROR_LIMIT,
+    ZMODEM_ERROR_REENTRY, ZMODEM_OK,
+};
 
 /// The header's `ZMODEM_UNKNOWN`.
 pub(crate) const UNKNOWN: u64 = u64::MAX;
@@ -78,6 +81,18 @@ pub(crate) unsafe fn bytes_mut<'a, T>(data: *mut T, size: usize) -> Result<&'a m
     Ok(if size == 0 { &mut [] } else { unsafe { slice::from_raw_parts_mut(data, size) } })
 }
 
+/// Up to `limit` bytes of a C string, or none of NULL. The small build has no strlen.
+pub(crate) unsafe fn string<'a>(text: *const c_char, limit: usize) -> &'a [u8] {
+    if text.is_null() {
+        return &[];
+    }
+    // SAFETY: nothing is read past the NUL.
+    unsafe {
+        let len = (0..limit).take_while(|&at| *text.add(at) != 0).count();
+        slice::from_raw_parts(text.cast(), len)
+    }
+}
+
 fn check_buffer<T>(first: *const T, count: usize) -> Result<(), Error> {
     if (first.is_null() && count != 0) || count > isize::MAX as usize / size_of::<T>() {
         return Err(invalid("a buffer is NULL, or its size is negative"));
@@ -120,6 +135,7 @@ unsafe fn check_size(pointer: *const usize, known: usize) -> Result<(), Error> {
 }
 
 /// The one of `choices` that has this number, counting from 0.
+#[inline(always)]
 pub(crate) fn choose<T: Copy>(
     number: c_int,
     choices: &[T],
@@ -137,11 +153,13 @@ pub(crate) fn count(returned: c_int, offered: usize) -> Result<usize, Error> {
 
 /// Passes on what a file callback returned, unless it is an error.
 pub(crate) fn file_result(returned: c_int) -> Result<c_int, Error> {
-    const KEPT: [ErrorKind; 3] = [ErrorKind::Limit, ErrorKind::CannotRewind, ErrorKind::Cancelled];
-    if returned >= 0 {
-        return Ok(returned);
+    match returned {
+        0.. => Ok(returned),
+        ZMODEM_ERROR_LIMIT => Err(ErrorKind::Limit.into()),
+        ZMODEM_ERROR_CANNOT_REWIND => Err(ErrorKind::CannotRewind.into()),
+        ZMODEM_ERROR_CANCELLED => Err(ErrorKind::Cancelled.into()),
+        _ => Err(ErrorKind::File.into()),
     }
-    Err(KEPT.into_iter().find(|kind| kind.code() == returned).unwrap_or(ErrorKind::File).into())
 }
 
 pub(crate) fn instant(milliseconds: u64) -> Instant {

@@ -129,7 +129,8 @@ unsafe fn build<T: Session>(
 ) -> Fallible {
     // SAFETY: the header's contract, and the callers keep `control` as long as `end`.
     unsafe {
-        let (given, options) = options::read(given)?;
+        let (given, mut options) = (options::given(given)?, Options::default());
+        given.map_or(Ok(()), |given| given.apply(&mut options))?;
         let events = Events::new(given, control);
         make(Parts { given, options: &options, control, events }, end)?;
         // With options that cannot work, it has already ended.
@@ -162,7 +163,7 @@ pub(crate) unsafe fn create<T: End + 'static>(
     // SAFETY: the header's contract. `home` has room, and is not moved until it is freed.
     let result = catch(|| unsafe {
         let session = required(session)?;
-        let lent = options::read(given)?.0.filter(|given| !given.memory.is_null());
+        let lent = options::given(given)?.filter(|given| !given.memory.is_null());
         let layout = Layout::new::<Home<T>>();
         let home = find_room(lent, layout).ok_or(Failure::Code(ZMODEM_ERROR_OUT_OF_MEMORY))?;
         let home = home.cast::<Home<T>>().as_ptr();

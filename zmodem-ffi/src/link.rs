@@ -109,7 +109,7 @@ struct Call<'a> {
     control: &'a Control,
     /// What a nested call read past its session's end. That is one header, which the peer repeats
     /// if it is lost.
-    returned: [Cell<u8>; 48],
+    returned: [Cell<u8>; if cfg!(feature = "full") { 48 } else { 0 }],
     returned_len: Cell<usize>,
 }
 
@@ -139,7 +139,8 @@ pub(crate) unsafe fn run(
         let link = sized(link)?;
         (link, link.private_call.get().cast::<Call<'_>>().as_ref())
     };
-    if outer.is_some_and(|outer| !outer.control.lends_link.get()) {
+    // Only the full protocol has commands, and so nested calls.
+    if outer.is_some_and(|outer| !(cfg!(feature = "full") && outer.control.lends_link.get())) {
         return Err(Failure::Code(ZMODEM_ERROR_REENTRY));
     }
     let call = Call { control, returned: [const { Cell::new(0) }; _], returned_len: Cell::new(0) };

@@ -7,7 +7,7 @@ use zmodem_core::{
     Attention, Check, Compress, Error, Escape, Existing, Options, Profile, Protocol,
 };
 
-use crate::boundary::{bytes, choose, sized};
+use crate::boundary::{choose, invalid, sized, string};
 use crate::event::zmodem_event;
 
 /// ZMODEM.
@@ -134,7 +134,7 @@ pub struct zmodem_options {
     pub check: c_int,
     /// Sender: a `ZMODEM_COMPRESS_*`, used only if the receiver can expand it.
     pub compress: c_int,
-    /// Convert line ends to the receiver's convention. The small build's receiver cannot.
+    /// Convert line ends to the receiver's convention.
     pub text: c_int,
     /// Receiver: never convert, whatever the sender asks.
     pub binary: c_int,
@@ -183,23 +183,16 @@ pub struct zmodem_options {
     pub max_bytes: u64,
 }
 
-/// The caller's options, and the core's that they stand for.
-#[inline]
-pub(crate) unsafe fn read<'a>(
-    given: *const zmodem_options,
-) -> Result<(Option<&'a zmodem_options>, Options), Error> {
-    let mut options = Options::default();
-    if given.is_null() {
-        return Ok((None, options));
-    }
+/// The caller's options, unless it gave none.
+pub(crate) unsafe fn given<'a>(
+    options: *const zmodem_options,
+) -> Result<Option<&'a zmodem_options>, Error> {
     // SAFETY: the header's contract.
-    let given = unsafe { sized(given)? };
-    given.apply(&mut options)?;
-    Ok((Some(given), options))
+    (!options.is_null()).then(|| unsafe { sized(options) }).transpose()
 }
 
 impl zmodem_options {
-    fn apply(&self, options: &mut Options) -> Result<(), Error> {
+    pub(crate) fn apply(&self, options: &mut Options) -> Result<(), Error> {
         let span =
             |ms: u32| (ms != 0).then(|| Duration::new((ms / 1000).into(), ms % 1000 * 1_000_000));
         options.protocol = choose(self.protocol, &PROTOCOLS, "protocol")?;
@@ -232,12 +225,12 @@ impl zmodem_options {
         options.start_timeout = span(self.start_timeout_ms);
         options.max_files = self.max_files;
         options.max_bytes = self.max_bytes;
-        if !self.attention.is_null() {
-            // SAFETY: it is a C string. The small build has no strlen, and 32 is already too long.
-            options.attention = Attention::new(unsafe {
-                let len = (0..32).take_while(|&at| *self.attention.add(at) != 0).count();
-                bytes(self.attention.cast(), len)?
-            })?;
+        // SAFETY: it is a C string, and 32 bytes are already too many.
+        let attention = unsafe { string(self.attention, 32) };
+        if cfg!(feature = "full") {
+            options.attention = Attention::new(attention)?;
+        } else if !attention.is_empty() {
+            return Err(invalid("the small build has no attention sequence"));
         }
         Ok(())
     }

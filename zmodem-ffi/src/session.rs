@@ -32,9 +32,9 @@ pub const ZMODEM_SIGNAL_PURGE: c_int = 2;
 
 /// Enough `memory` for a receiver of the small build with 1024-byte subpackets. A later release may
 /// raise it, which is safe because that build is only linked statically.
-pub const ZMODEM_SMALL_RECEIVER_SIZE: usize = 2560;
+pub const ZMODEM_SMALL_RECEIVER_SIZE: usize = 2048;
 /// Likewise, enough for any session of that build.
-pub const ZMODEM_SMALL_SESSION_SIZE: usize = 7168;
+pub const ZMODEM_SMALL_SESSION_SIZE: usize = 4608;
 
 const LARGEST_SESSION: usize = {
     let mut sizes: &[usize] = &[

@@ -114,7 +114,7 @@ unsafe fn make(
     sink: *const zmodem_sink,
 ) -> Fallible {
     // SAFETY: the header's contract.
-    let sink = *unsafe { sized(sink) }?;
+    let &sink = unsafe { sized(sink) }?;
     required(sink.open.and(sink.write))?;
     #[cfg(feature = "std")]
     let sink = Converting::new(sink, parts.options);

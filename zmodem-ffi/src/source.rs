@@ -7,7 +7,7 @@ use core::mem::MaybeUninit;
 use zmodem_core::files::{Compressing, Rewindable};
 use zmodem_core::{Chunk, Error, FileInfo, Next, Sender, Source};
 
-use crate::boundary::{UNKNOWN, bad_return, bytes, count, file_result, required, sized};
+use crate::boundary::{UNKNOWN, bad_return, bytes, count, file_result, required, sized, string};
 use crate::error::{Fallible, zmodem_error};
 use crate::event::{Events, zmodem_file_info};
 use crate::handle::{OwnedSource, Parts, create, run_once, zmodem_session};
@@ -137,13 +137,10 @@ impl Callbacks {
 unsafe fn describe<'a>(given: &zmodem_file_info) -> FileInfo<'a> {
     // SAFETY: the name has that size, or ends in a NUL. More than 1,024 bytes is too long anyway.
     let name = unsafe {
-        let size = match given.name_size {
-            0 if !given.name.is_null() => {
-                (0..=1024).take_while(|&at| *given.name.add(at) != 0).count()
-            }
-            size => size,
-        };
-        bytes(given.name.cast(), size).unwrap_or_default()
+        match given.name_size {
+            0 => string(given.name, 1025),
+            size => bytes(given.name.cast(), size).unwrap_or_default(),
+        }
     };
     let set = |field: u32| (field != 0).then_some(field);
     let mut info = FileInfo::new(name);

@@ -27,7 +27,8 @@
  * Paths      Bytes on Unix, UTF-8 on Windows.
  * Time       Milliseconds of any monotonic clock.
  *
- * "The small build" is the static library for bare metal, which has no heap and no files.
+ * "The small build" is the static library for bare metal. It has no heap and no files, and refuses
+ * the options for the parts of the protocol that it was built without.
  */
 
 #ifndef ZMODEM_ZMODEM_H
@@ -333,10 +334,10 @@
  * Enough `memory` for a receiver of the small build with 1024-byte subpackets. A later release may
  * raise it, which is safe because that build is only linked statically.
  */
-#define ZMODEM_SMALL_RECEIVER_SIZE 2560
+#define ZMODEM_SMALL_RECEIVER_SIZE 2048
 
 /** Likewise, enough for any session of that build. */
-#define ZMODEM_SMALL_SESSION_SIZE 7168
+#define ZMODEM_SMALL_SESSION_SIZE 4608
 
 /** The input was only text. */
 #define ZMODEM_DETECTION_NONE 0
@@ -652,7 +653,7 @@ typedef struct zmodem_options {
     int check;
     /** Sender: a `ZMODEM_COMPRESS_*`, used only if the receiver can expand it. */
     int compress;
-    /** Convert line ends to the receiver's convention. The small build's receiver cannot. */
+    /** Convert line ends to the receiver's convention. */
     int text;
     /** Receiver: never convert, whatever the sender asks. */
     int binary;
