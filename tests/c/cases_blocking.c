@@ -147,6 +147,24 @@ CASE(a_blocking_call_is_cancelled_from_a_thread_or_a_signal_handler)
     }
 }
 
+static int later(struct end *end, zmodem_event *event)
+{
+    return ZMODEM_REPLY_LATER;
+}
+
+CASE(later_in_a_blocking_call_is_an_error_and_not_a_wait_for_ever)
+{
+    struct runner pair[2];
+
+    reset();
+    receiver.react = later;
+    join_by_socket(pair, &sender, &receiver);
+    launch(&pair[0]);
+    run(&pair[1]);
+    EQUAL(pair[1].result, ZMODEM_ERROR_INVALID_ARGUMENT);
+    EQUAL(await(&pair[0]), ZMODEM_ERROR_PEER_CANCELLED);
+}
+
 static struct end back_sender, back_receiver;
 
 static int transfer_back(struct end *end, zmodem_event *event)

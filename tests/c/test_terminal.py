@@ -66,24 +66,20 @@ def endless(path):
         file.truncate(2 << 30)
 
 
-def test_sz_brings_a_question_then_progress_then_the_prompt(terminal, folders):
-    (folders[0] / "data").write_bytes(DATA)
-    terminal.type(b"sz data\r")
-    terminal.expect(rb"Receive files here\?")
-    terminal.type(b"y")
+@pytest.mark.parametrize(
+    ("side", "command", "question", "answer"),
+    [(0, b"sz data\r", b"Receive files", b"y"), (1, b"rz\r", b"File to send", b"datx\x7fa\r")],
+)
+def test_a_question_is_followed_by_progress_and_the_prompt(
+    terminal, folders, side, command, question, answer
+):
+    (folders[side] / "data").write_bytes(DATA)
+    terminal.type(command)
+    terminal.expect(question)
+    terminal.type(answer)
     terminal.expect(rb"data: \d+ bytes, 100%.*data: done")
     terminal.expect_clean_prompt()
-    assert (folders[1] / "data").read_bytes() == DATA
-
-
-def test_rz_brings_a_question_then_progress_then_the_prompt(terminal, folders):
-    (folders[1] / "data").write_bytes(DATA)
-    terminal.type(b"rz\r")
-    terminal.expect(rb"File to send")
-    terminal.type(b"datx\x7fa\r")
-    terminal.expect(rb"data: \d+ bytes, 100%.*data: done")
-    terminal.expect_clean_prompt()
-    assert (folders[0] / "data").read_bytes() == DATA
+    assert (folders[1 - side] / "data").read_bytes() == DATA
 
 
 def test_one_transfer_can_follow_another(terminal, folders):

@@ -12,6 +12,8 @@ pub(crate) struct Control {
     pub(crate) cancels: AtomicU32,
     /// A callback that cannot fail returned a value that it may not.
     pub(crate) misused: Cell<bool>,
+    /// A blocking call is running it, so nobody could answer later.
+    pub(crate) blocks: Cell<bool>,
     /// The event being heard leaves the link free for another session.
     pub(crate) lends_link: Cell<bool>,
 }

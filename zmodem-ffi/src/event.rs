@@ -41,8 +41,8 @@ pub const ZMODEM_REPLY_CONTINUE: c_int = 0;
 pub const ZMODEM_REPLY_SKIP: c_int = 1;
 /// Cancel the session.
 pub const ZMODEM_REPLY_CANCEL: c_int = 2;
-/// The answer will come through `zmodem_session_reply`, which a blocking call leaves no chance for.
-/// For events that need no answer, the same as CONTINUE.
+/// The answer will come through `zmodem_session_reply`; for events that need none, the same as
+/// CONTINUE. Not allowed in a blocking call, whose callbacks can simply wait.
 pub const ZMODEM_REPLY_LATER: c_int = 3;
 /// The command ended with `status`.
 pub const ZMODEM_REPLY_STATUS: c_int = 4;
@@ -252,9 +252,14 @@ impl Events {
         // SAFETY: the caller's callback, with its own `user`.
         let number = self.on_event.map_or(0, |on_event| unsafe { on_event(self.user, told) });
         control.lends_link.set(false);
-        let reply = reply(number, told.status);
-        control.misused.update(|misused| misused || reply.is_err());
-        reply.ok().filter(|_| !control.misused.get()).unwrap_or(Reply::Cancel)
+        let allowed = !(number == ZMODEM_REPLY_LATER && control.blocks.get());
+        match reply(number, told.status) {
+            Ok(reply) if allowed && !control.misused.get() => reply,
+            _ => {
+                control.misused.set(true);
+                Reply::Cancel
+            }
+        }
     }
 
     fn tell_outcome(&self, told: &mut zmodem_event, outcome: &Outcome) -> Reply {

@@ -180,6 +180,7 @@ impl zmodem_link {
 
         // SAFETY: the header's contract.
         let initial = unsafe { bytes(self.initial, self.initial_size.take())? };
+        call.control.blocks.set(true);
         let used = session.feed(pump.now(), initial);
         let result = loop {
             deliver_cancels(&self.private_cancels, session);

@@ -259,8 +259,8 @@
 #define ZMODEM_REPLY_CANCEL 2
 
 /**
- * The answer will come through `zmodem_session_reply`, which a blocking call leaves no chance for.
- * For events that need no answer, the same as CONTINUE.
+ * The answer will come through `zmodem_session_reply`; for events that need none, the same as
+ * CONTINUE. Not allowed in a blocking call, whose callbacks can simply wait.
  */
 #define ZMODEM_REPLY_LATER 3
 
