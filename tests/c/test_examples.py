@@ -2,12 +2,13 @@
 
 import os
 import pty
+import re
 import signal
 import subprocess
 import termios
 
 import pytest
-from c.building import INCLUDE, STATIC, STRICT, TARGET, check_transfer, run
+from c.building import INCLUDE, SMALL, STATIC, STRICT, check_transfer, run
 from harness import ROOT, ZRECV, ZSEND, peer
 
 VALGRIND = ["-q", "--leak-check=full", "--error-exitcode=99"]
@@ -95,12 +96,23 @@ def test_a_signal_cancels_the_peer_and_restores_the_terminal(tmp_path, command, 
 def test_the_small_build_links_only_what_is_called_and_no_libc(tmp_path):
     source = """#include <zmodem/zmodem.h>
         int start(void) { return zmodem_receive(0, 0, 0, 0); }"""
-    library = TARGET / "small/libzmodem.a"
     flags = ["-nostdlib", "-static", "-Wl,--gc-sections,-e,start,--unresolved-symbols=ignore-all"]
-    run("cc", INCLUDE, *flags, "-xc", "-", "-xnone", library, input=source, cwd=tmp_path)
+    run("cc", INCLUDE, *flags, "-xc", "-", "-xnone", SMALL, input=source, cwd=tmp_path)
     symbols = run("nm", "-C", tmp_path / "a.out")
     assert "protocol::receiver" in symbols
     assert "protocol::sender" not in symbols and "protocol::zterm" not in symbols
     # On bare metal, the library brings these itself.
     allowed = {"memcpy", "memmove", "memset", "memcmp", "bcmp"}
     assert {line.split()[1] for line in symbols.splitlines() if " U " in line} <= allowed
+
+
+@pytest.mark.parametrize("page", ["c", "firmware", "migrating"])
+def test_the_code_in_the_manual_compiles(page):
+    text = (ROOT / f"docs/{page}.md").read_text()
+    blocks = re.findall(r"^```(c|cpp)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    assert blocks
+    for language, code in blocks:
+        mode, header = ("-xc", "h") if language == "c" else ("-xc++", "hpp")
+        source = f"#include <stdio.h>\n#include <string.h>\n#include <zmodem/zmodem.{header}>\n"
+        flags = [*STRICT, "-Wno-unused-parameter", INCLUDE, "-fsyntax-only"]
+        run("cc", mode, *flags, "-", input=source + code)
