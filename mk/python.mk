@@ -23,4 +23,4 @@ test-ready: python
 lint: lint-python
 lint-python: python
 	$(VENV)/bin/mypy
-	$(VENV)/bin/python -m mypy.stubtest --concise zmodem._native
+	$(VENV)/bin/python -m mypy.stubtest --concise zmodem

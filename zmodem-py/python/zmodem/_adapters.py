@@ -24,6 +24,9 @@ class Adapter(Link):
     def close(self) -> None:
         """Leaves what it wraps open, and as it was."""
 
+    def _in_use(self) -> contextlib.AbstractContextManager[object]:
+        return contextlib.closing(self)
+
 
 class _Writer:
     """Runs a write that may block for ever on a thread, so that timeouts and Ctrl-C still work."""
@@ -245,7 +248,7 @@ class GetcPutc(Adapter):
             self._sending_bulk, self._since_write = len(data) >= self._LONG_WRITE, 0
         return self._writer.write(data, timeout)
 
-    def finish_reading(self, patience: float) -> bytes:
+    def _finish_reading(self, patience: float) -> bytes:
         """Stops calling getc, waits for a call that is under way, and returns what is unread."""
         with self._changed:
             self._closed = True
@@ -255,5 +258,5 @@ class GetcPutc(Adapter):
             return data
 
     def close(self) -> None:
-        self.finish_reading(0)
+        self._finish_reading(0)
         self._writer.close()

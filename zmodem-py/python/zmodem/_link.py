@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Literal
 
@@ -24,6 +25,14 @@ class Link:
 
     def send_break(self) -> None:
         """Sends a break, if the line has such a thing."""
+
+    def _in_use(self) -> AbstractContextManager[object]:
+        """Lasts as long as a transfer."""
+        return nullcontext()
+
+    def _finish_reading(self, patience: float) -> bytes:
+        """What this link has taken from the line and not handed out, within `patience` seconds."""
+        return b""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from . import _adapters, _native
+from . import _native
 from ._link import Link
 from ._opening import open_link
 
@@ -77,8 +77,8 @@ def run(session: Session, link: object) -> None:
                 raise
             finally:
                 session._unused += pump.unread()
-                if isinstance(opened, _adapters.GetcPutc) and not outer:
-                    session._unused += opened.finish_reading(patience)
+                if isinstance(opened, Link) and not outer:
+                    session._unused += opened._finish_reading(patience)
 
 
 def _pump(session: Session, pump: _native.Pump, give_up: float) -> None:

@@ -45,7 +45,7 @@ def _has(thing: object, *names: str) -> bool:
 
 def _choose(link: Any) -> AbstractContextManager[Opened]:
     if isinstance(link, Link):
-        return contextlib.nullcontext((link, b""))
+        return _adapted(link)
     if isinstance(link, (str, os.PathLike)):
         return _port(Port(os.fspath(link)))
     if isinstance(link, Port):
@@ -67,9 +67,9 @@ def _choose(link: Any) -> AbstractContextManager[Opened]:
 
 
 @contextlib.contextmanager
-def _adapted(adapter: _adapters.Adapter) -> Iterator[Opened]:
-    with contextlib.closing(adapter):
-        yield adapter, b""
+def _adapted(link: Link) -> Iterator[Opened]:
+    with link._in_use():
+        yield link, b""
 
 
 @contextlib.contextmanager

@@ -8,21 +8,16 @@ from typing import IO, Callable, Literal, Optional, TypedDict, Union
 
 from ._events import Event, Progress
 
-Protocol = Literal["zmodem", "ymodem", "ymodem_g", "xmodem"]
-Profile = Literal["standard", "physio"]
-Escape = Literal["standard", "minimal", "ssh", "controls", "all"]
-Check = Literal["crc32", "crc16", "sum"]
-Compress = Literal["none", "lzw", "rle"]
-Existing = Literal[
-    "rename",
-    "skip",
-    "overwrite",
-    "sender",
-    "append",
-    "newer",
-    "newer_or_longer",
-    "different",
-    "different_crc",
+# Each default stands apart, because stubtest takes an alias of several values only as a Union.
+Protocol = Union[Literal["zmodem"], Literal["ymodem", "ymodem_g", "xmodem"]]
+Profile = Union[Literal["standard"], Literal["physio"]]
+Escape = Union[Literal["standard"], Literal["minimal", "ssh", "controls", "all"]]
+Check = Union[Literal["crc32"], Literal["crc16", "sum"]]
+Compress = Union[Literal["none"], Literal["lzw", "rle"]]
+Existing = Union[
+    Literal["rename"],
+    Literal["skip", "overwrite", "sender", "append"],
+    Literal["newer", "newer_or_longer", "different", "different_crc"],
 ]
 Reply = Union[Literal["continue", "skip", "cancel", "later"], int, None]
 Observer = Callable[[Event], Union[Reply, Awaitable[Reply]]]

@@ -28,11 +28,11 @@ Record = tuple[str, str, bytes]
 
 
 def worth_showing(tokens: Iterable[Token]) -> Iterator[Token]:
-    """Leaves out the noise that is only a frame's trailer."""
+    """Leaves out the noise that is only the trailer of a frame or of a cancel."""
     for token in tokens:
         if not isinstance(token, Noise):
             yield token
-        elif token.raw.strip(_FILLER):
+        elif token.raw.strip(_FILLER + b"\x18\x08"):
             yield Noise(token.raw.lstrip(_FILLER))
 
 

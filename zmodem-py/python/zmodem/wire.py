@@ -30,7 +30,7 @@ __all__ = [
     "Token",
 ]
 
-Encoding = Literal["hex", "bin16", "bin32", "rle32"]
+Encoding = Union[Literal["hex"], Literal["bin16", "bin32", "rle32"]]
 
 
 class FrameType(enum.IntEnum):

@@ -39,6 +39,12 @@ def _ports(args: argparse.Namespace) -> int:
     return 0
 
 
+def _check(args: argparse.Namespace) -> int:
+    from . import check
+
+    return check.run(args)
+
+
 def _fail(cause: object) -> int:
     print(f"zmodem: {printable(str(cause))}", file=sys.stderr)
     return 1
@@ -52,6 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "receive": transfer.receive,
         "trace": _trace,
         "ports": _ports,
+        "check": _check,
     }
     if getattr(args, "verbose", 0):
         level = logging.INFO if args.verbose == 1 else logging.DEBUG

@@ -18,18 +18,22 @@ def escaped(text: str) -> bytes:
     return os.fsencode(text).decode("unicode_escape").encode("latin-1")
 
 
+def _values(alias: object) -> list[str]:
+    return [value for literal in get_args(alias) for value in get_args(literal)]
+
+
 def _one_of(names: object) -> dict[str, Any]:
     def name(text: str) -> str:
         return text.replace("-", "_")
 
-    return {"choices": get_args(names), "type": name}
+    return {"choices": _values(names), "type": name}
 
 
 _ON: dict[str, Any] = {"action": "store_true"}
 _OFF: dict[str, Any] = {"action": "store_false"}
 _BYTES: dict[str, Any] = {"type": int, "metavar": "BYTES"}
 _SECONDS: dict[str, Any] = {"type": float, "metavar": "SECONDS"}
-_RULES = ", ".join(get_args(_options.Existing))
+_RULES = ", ".join(_values(_options.Existing))
 
 # An option's name, its kind and its help.
 _Flags = list[tuple[str, dict[str, Any], str]]
@@ -119,7 +123,7 @@ def _add_transfer(parser: argparse.ArgumentParser, own: _Flags) -> None:
 def _add_check(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--role", choices=("receiver", "sender"), required=True, help="of the program under test")
-    add("--exec", metavar="COMMAND", help="a shell command to run for each check")
+    add("--exec", metavar="COMMAND", help="a shell command; {files} is the checker's own files")
     add("--start", type=escaped, metavar="TEXT", help="with --port, what to type for each check")
     add(
         "--profile",
@@ -127,7 +131,7 @@ def _add_check(parser: argparse.ArgumentParser) -> None:
         help="the document to judge by",
         **_one_of(_options.Profile),
     )
-    add("--directory", metavar="DIR", help="where the program stores or finds its files")
+    add("--directory", metavar="DIR", help="where a receiver stores its files, to compare them")
     add("--only", action="append", metavar="PATTERN", help="run only the checks so named")
     add("--slow", help="also run the checks that wait out timeouts", **_ON)
     add("--timeout", default=5, help="the longest wait for an answer (5)", **_SECONDS)
