@@ -16,7 +16,7 @@ wheel: $(VENV)/ready
 	$(MATURIN) build --release --out dist
 
 demo: python examples
-	$(VENV)/bin/python examples/python/demo.py build/zsend build/zsend
+	$(VENV)/bin/python examples/python/demo.py build/zsend $(LIBRARY)
 
 test-ready: python
 

@@ -1,5 +1,6 @@
 """Runs two programs against each other."""
 
+import concurrent.futures
 import contextlib
 import dataclasses
 import os
@@ -9,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import tty
 from pathlib import Path
 
@@ -62,3 +64,33 @@ def transfer(sender, receiver, source, target, over="pipes", timeout=60):
         for log in logs:
             log.seek(0)
         return Run(codes, tuple(log.read().decode(errors="replace") for log in logs))
+
+
+@contextlib.contextmanager
+def spawn(command, folder=None):
+    """A program on two pipes, which is killed if the test leaves it running."""
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def in_thread(function, *arguments, **keywords):
+    """The future of a call. A call that hangs does not keep pytest from ending."""
+    future = concurrent.futures.Future()
+
+    def work():
+        try:
+            future.set_result(function(*arguments, **keywords))
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return future
+
+
+def contents(result):
+    """The files that a receiver has in memory, by name."""
+    return {file.name: file.data for file in result.files}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import itertools
 import logging
 import os
@@ -117,13 +118,13 @@ def _records(capture: IO[bytes]) -> Iterator[Record]:
             raise ValueError(f"line {number} is not a record of a trace")
 
 
-def _tokens(records: Iterable[Record]) -> Iterator[tuple[str, str, Token]]:
-    """Each token with its time or place, and its direction."""
-    decoders: dict[str, Decoder] = {}
-    position, label = 0, ""
+def _tokens(
+    records: Iterable[Record], decoders: dict[str, Decoder]
+) -> Iterator[tuple[str, str, Token]]:
+    """Each token with its time or place, and its direction, which names its decoder."""
+    position = 0
     for seconds, arrow, data in records:
-        decoder = decoders.get(arrow) or decoders.setdefault(arrow, Decoder())
-        for token in decoder.feed(data):
+        for token in decoders[arrow].feed(data):
             lead = len(token.raw) - len(token.raw.lstrip(_FILLER))
             label = f"{float(seconds):.3f}" if seconds else str(position + lead)
             position += len(token.raw)
@@ -146,8 +147,12 @@ def _joined(tokens: Iterable[tuple[str, str, Token]]) -> Iterator[tuple[str, str
 def explain(capture: IO[bytes]) -> Iterator[str]:
     """The lines that show a trace or a raw capture, and then a summary."""
     headers = errors = 0
-    for label, arrow, token in _joined(_tokens(_records(capture))):
+    decoders: dict[str, Decoder] = collections.defaultdict(Decoder)
+    for label, arrow, token in _joined(_tokens(_records(capture), decoders)):
         headers += isinstance(token, Header)
         errors += isinstance(token, Damaged)
         yield f"{label:>9} {arrow or ' '} {token}"
+    for arrow, decoder in decoders.items():
+        if decoder.in_frame:
+            yield f"{'':>9} {arrow or ' '} !! the capture ends within a frame"
     yield f"{headers} headers, {errors} damaged"

@@ -38,9 +38,9 @@ def _transfer(we: AsSender, data: bytes) -> None:
     we.finish()
 
 
-def _recover(we: AsSender, good: int, within: float | None = None) -> None:
+def _recover(we: AsSender, good: int) -> None:
     """A ZRPOS for no more than the `good` bytes must come, and the file must then arrive."""
-    offset = we.expect(Z.ZRPOS, within=within).offset
+    offset = we.expect(Z.ZRPOS).offset
     require(offset <= good, f"it resumes at {offset}, but only {good} bytes were good")
     we.complete(SMALL, offset)
     we.finish()
@@ -444,4 +444,10 @@ def timeout_data(we: AsSender) -> None:
     """Silence within a file draws ZRPOS within the response time."""
     _within_file(we)
     we.frame(FIRST, 0)
-    _recover(we, PIECE, RESPONSE_TIME)
+    began = we.subject.clock()
+    # It may first suppose that its ZACK was lost.
+    offset = we.expect(Z.ZRPOS, past=[Z.ZACK], within=RESPONSE_TIME).offset
+    waited = we.subject.clock() - began
+    require(waited <= RESPONSE_TIME, f"it took {waited:.0f} s")
+    we.complete(SMALL, offset)
+    we.finish()

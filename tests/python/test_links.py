@@ -1,0 +1,333 @@
+"""Every kind of link, with the real thing, in the middle of a console dialogue."""
+
+import contextlib
+import os
+import pty
+import socket
+import subprocess
+import termios
+import threading
+import time
+import types
+
+import paramiko
+import pytest
+import serial
+import serial.rfc2217
+import zmodem
+from harness import contents, in_thread, noise, peer, spawn
+
+DATA = noise(40_000) + b"\xff" * 300
+PROMPT = b"device> "
+
+
+def device(link, write):
+    """Takes a file, prints a prompt, and at the next key sends the file back and prompts again."""
+    files = contents(zmodem.receive(link))
+    write(PROMPT)
+    result = zmodem.send(link, list(files.items()))
+    write(PROMPT)
+    return result
+
+
+def converse(link, read):
+    """Sends a file to the device and gets it back. No console text may be lost."""
+    for transfer in (lambda: zmodem.send(link, ("f", DATA)), lambda: zmodem.receive(link)):
+        result = transfer()
+        text = result.leftover
+        while len(text) < len(PROMPT):
+            more = read(len(PROMPT) - len(text))
+            assert more, text
+            text += more
+        assert text[: len(PROMPT)] == PROMPT
+    assert contents(result) == {"f": DATA}
+
+
+@pytest.fixture
+def terminal():
+    """The name of a pseudo-terminal with the device behind it."""
+    master, slave = pty.openpty()
+    yield os.ttyname(slave), lambda: in_thread(device, master, lambda text: os.write(master, text))
+    os.close(slave)
+    os.close(master)
+
+
+@pytest.fixture
+def server():
+    """Serves one connection on loopback with a function, and returns the port number."""
+    with socket.create_server(("127.0.0.1", 0)) as listener, contextlib.ExitStack() as stack:
+
+        def serve(handle):
+            in_thread(lambda: handle(stack.enter_context(listener.accept()[0])))
+            return listener.getsockname()[1]
+
+        yield serve
+
+
+def device_on(connection):
+    return device(connection, connection.sendall)
+
+
+def test_a_socket_is_a_link_and_keeps_its_timeout(line):
+    near, far = line
+    near.settimeout(33)
+    in_thread(device_on, far)
+    converse(near, near.recv)
+    assert near.gettimeout() == 33
+
+
+def test_a_descriptor_is_a_link_and_stays_blocking():
+    (near_in, far_out), (far_in, near_out) = os.pipe(), os.pipe()
+    running = in_thread(device, (far_in, far_out), lambda text: os.write(far_out, text))
+    converse((near_in, near_out), lambda size: os.read(near_in, size))
+    running.result()
+    assert os.get_blocking(near_out)
+    for descriptor in (near_in, near_out, far_in, far_out):
+        os.close(descriptor)
+
+
+@pytest.mark.parametrize("timeout", [None, 0, 7])
+def test_pyserial_on_a_terminal_stays_open_with_its_settings(terminal, timeout):
+    name, start = terminal
+    with serial.Serial(name, 57600, timeout=timeout, write_timeout=3) as port:
+        before = port.get_settings(), termios.tcgetattr(port.fd)
+        start()
+        converse(port, lambda size: serial.Serial.read(port, size) or wait_and_read(port, size))
+        assert port.is_open
+        assert (port.get_settings(), termios.tcgetattr(port.fd)) == before
+
+
+def wait_and_read(port, size):
+    while not port.in_waiting:
+        time.sleep(0.01)
+    return port.read(size)
+
+
+class LikeWindows:
+    """Counts reads. It has no descriptor, and its flush never returns."""
+
+    reads = 0
+
+    def fileno(self):
+        raise AssertionError("there is no descriptor")
+
+    def flush(self):
+        threading.Event().wait()
+
+    def read(self, size=1):
+        self.reads += 1
+        return super().read(size)
+
+
+class WindowsSerial(LikeWindows, serial.Serial):
+    pass
+
+
+def test_pyserial_without_a_descriptor_is_a_link(terminal):
+    name, start = terminal
+    with WindowsSerial(name) as port:
+        before = port.get_settings()
+        start()
+        converse(port, port.read)
+        assert port.get_settings() == before
+
+
+def test_a_silent_port_is_waited_on_and_not_polled_in_a_spin(terminal):
+    with WindowsSerial(terminal[0], timeout=0) as port, pytest.raises(zmodem.NoAnswerError):
+        zmodem.receive(port, timeout=0.5)
+    assert 0 < port.reads < 100
+
+
+@pytest.mark.parametrize("has_descriptor", [True, False])
+def test_pyserial_on_socket_is_a_link(server, has_descriptor):
+    from serial.urlhandler.protocol_socket import Serial
+
+    kind = Serial if has_descriptor else type("Port", (LikeWindows, Serial), {})
+    opened = threading.Event()
+    number = server(lambda connection: opened.wait() and device_on(connection))
+    with kind(f"socket://127.0.0.1:{number}") as port:
+        opened.set()
+        converse(port, port.read)
+        assert port.timeout is None
+
+
+def rfc2217_server(connection, behind):
+    """Joins a telnet connection to the socket `behind`, with pyserial's own server side."""
+    lock = threading.Lock()
+
+    def write(data):
+        with lock:
+            connection.sendall(data)
+
+    manager = serial.rfc2217.PortManager(
+        serial.serial_for_url("loop://"), types.SimpleNamespace(write=write)
+    )
+
+    def outward():
+        while data := behind.recv(4096):
+            write(b"".join(manager.escape(data)))
+
+    in_thread(outward)
+    while data := connection.recv(4096):
+        behind.sendall(b"".join(manager.filter(data)))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_pyserial_on_rfc2217_is_a_link_and_is_configured_twice_a_transfer(server, line):
+    class Counting(serial.rfc2217.Serial):
+        changes = 0
+
+        def _reconfigure_port(self):
+            self.changes += 1
+            super()._reconfigure_port()
+
+    number = server(lambda connection: rfc2217_server(connection, line[0]))
+    with Counting(f"rfc2217://127.0.0.1:{number}?timeout=30", timeout=30) as port:
+        port.changes = 0
+        in_thread(device_on, line[1])
+        converse(port, port.read)
+        assert (port.changes, port.timeout) == (4, 30)
+
+
+def test_a_paramiko_channel_is_a_link_and_keeps_its_timeout(server):
+    class Anyone(paramiko.ServerInterface):
+        def check_auth_none(self, username):
+            return paramiko.AUTH_SUCCESSFUL
+
+        def check_channel_request(self, kind, chanid):
+            return paramiko.OPEN_SUCCEEDED
+
+    def serve(connection):
+        transport = paramiko.Transport(connection)
+        transport.add_server_key(paramiko.ECDSAKey.generate())
+        transport.start_server(server=Anyone())
+        channels.append(transport.accept(60))
+        device_on(channels[0])
+
+    channels = []
+    with paramiko.Transport(("127.0.0.1", server(serve))) as transport:
+        transport.start_client()
+        transport.auth_none("bench")
+        channel = transport.open_session()
+        channel.settimeout(44)
+        converse(channel, channel.recv)
+        assert channel.gettimeout() == 44
+        channels[0].close()
+        with pytest.raises(zmodem.ClosedError):
+            zmodem.receive(channel)
+
+
+@pytest.mark.parametrize("port_timeout", [None, 1, 0])
+def test_getc_may_ignore_its_timeout_and_putc_may_return_none(terminal, port_timeout):
+    name, start = terminal
+    with serial.Serial(name, timeout=port_timeout) as port:
+
+        def getc(size, timeout=1):
+            return port.read(size) or None
+
+        def putc(data, timeout=1):
+            port.write(data)
+
+        start()
+        converse((getc, putc), lambda size: wait_and_read(port, size))
+
+
+def test_a_getc_that_returns_at_once_is_not_called_in_a_spin():
+    calls = []
+    with pytest.raises(zmodem.NoAnswerError):
+        zmodem.receive((lambda *_: calls.append(time.monotonic()), lambda *_: None), timeout=0.5)
+    assert len(calls) < 400 * (calls[-1] - calls[0])
+
+
+def test_a_getc_and_a_putc_that_never_return_do_not_defeat_the_timeout():
+    release = threading.Event()
+    with pytest.raises(zmodem.NoAnswerError):
+        zmodem.send((lambda *_: release.wait() and None,) * 2, ("f", DATA), timeout=0.3)
+    release.set()
+
+
+def test_a_putc_may_write_only_a_part(line):
+    near, far = line
+    received = in_thread(zmodem.receive, far)
+    zmodem.send(
+        (lambda size, _: near.recv(size), lambda data, _: near.send(data[:99])), ("f", DATA)
+    )
+    assert contents(received.result()) == {"f": DATA}
+    assert received.result().files[0].retries == 0
+
+
+def test_a_subprocess_is_a_link_even_after_readline_has_buffered_its_output(tmp_path):
+    (tmp_path / "f").write_bytes(DATA)
+    script = f"echo banner; {peer('sz')[0]} -q f; echo after"
+    with spawn(["sh", "-c", script], tmp_path) as child:
+        while b"\x18B00" not in child.stdout.peek():
+            assert child.stdout.read1()
+        result = zmodem.receive(child, trace=tmp_path / "trace")
+        assert contents(result) == {"f": DATA}
+        assert result.leftover + child.stdout.read() == b"after\n"
+    assert b"\x18B00".hex() in (tmp_path / "trace").read_text()
+
+
+def test_a_port_is_opened_by_name_with_its_settings(terminal):
+    name, start = terminal
+    speeds = set()
+
+    def note_speed(progress):
+        speeds.add(termios.tcgetattr(watcher)[4])
+
+    watcher = os.open(name, os.O_RDWR | os.O_NOCTTY)
+    serial.Serial(name).close()
+    start()
+    zmodem.send(zmodem.Port(name, baud=9600), ("f", DATA), progress=note_speed)
+    assert contents(zmodem.receive(name)) == {"f": DATA}
+    os.close(watcher)
+    assert len(speeds) == 1
+    assert speeds != {termios.B38400}
+
+
+def test_a_link_of_ones_own_is_asked_for_a_break(line):
+    class Own(zmodem.Link):
+        breaks = 0
+
+        def read(self, size, timeout):
+            line[0].settimeout(timeout)
+            with contextlib.suppress(socket.timeout, BlockingIOError):
+                return line[0].recv(size)
+            return b""
+
+        def write(self, data, timeout):
+            return line[0].send(data)
+
+        def send_break(self):
+            self.breaks += 1
+
+    link = Own()
+    sent = in_thread(zmodem.send, line[1], ("f", noise(4 << 20)), attention=b"\xdd")
+    with pytest.raises(zmodem.CancelledError):
+        zmodem.receive(link, observer=lambda e: "cancel" if getattr(e, "confirmed", 0) else None)
+    assert isinstance(sent.exception(), zmodem.PeerCancelledError)
+    assert link.breaks == 1
+
+
+def test_a_missing_port_is_a_link_error_that_names_it(tmp_path):
+    with pytest.raises(zmodem.LinkError, match="no-port"):
+        zmodem.receive(str(tmp_path / "no-port"))
+
+
+def test_a_closed_port_is_a_link_error():
+    with pytest.raises(zmodem.LinkError, match="not open"):
+        zmodem.receive(serial.Serial())
+
+
+@pytest.mark.parametrize("link", [None, 1.5, object(), (1, 2, 3), b"COM3"])
+def test_what_is_no_link_is_a_type_error(link):
+    with pytest.raises(TypeError, match="a link is"):
+        zmodem.receive(link)
+
+
+def test_a_subprocess_needs_binary_pipes():
+    with subprocess.Popen(["true"]) as child, pytest.raises(ValueError, match="PIPE"):
+        zmodem.receive(child)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(["true"], text=True, **pipes) as child, pytest.raises(TypeError):
+        zmodem.receive(child)
