@@ -99,8 +99,7 @@ class Peer(zmodem.Link):
         return data
 
 
-def verdict(check, fault, directory):
-    profile = "standard" if check.standard else "physio"
+def verdict(check, profile, fault, directory):
     options = {"profile": profile, **fault.options}
 
     def sessions():
@@ -168,7 +167,7 @@ RECEIVERS = {
     "no-ack": Fault(hears=frames("ZCRCG", changed(end=FrameEnd.ZCRCQ))),
     "no-xon-after-ack": Fault(says=raw(rb"B03\w{12}\r\x8a", b"\\g<0>\x11")),
     "buffer-limit": Fault(hears=frames("bytes at 4096")),
-    "overlong-subpacket": Fault(hears=raw(rb"[b-y]{9000}", b"\x18" * 5)),
+    "overlong-subpacket": Fault(hears=raw(rb"[b-y]{1025,}", b"\x18" * 5)),
     "damaged-crc16": RESUMES_TOO_LATE,
     "damaged-crc32": NEVER_ASKS_AGAIN,
     "damaged-offer": Fault(says=frames("ZNAK", Header(Z.ZRPOS))),
@@ -200,13 +199,13 @@ SENDERS = {
     "two-pads": Fault(says=raw(rb"\*\*\x18A", b"*\x18A")),
     "file-info": Fault(says=frames("awkward", changed(data=b"awkward.bin\x000x3fed\0"))),
     "file-size": Fault(says=frames("awkward", changed(data=b"awkward.bin\x0099\0"))),
-    "crc16": Fault(hears=frames("ZRINIT", ZRINIT)),
+    "crc16": Fault(hears=frames("ZRINIT", ZRINIT), options={"profile": "standard"}),
     "crc32": Fault(says=frames("bytes at 1024$", changed(encoding="bin16"))),
     "escape-zdle": Fault(says=raw(rb"\x18X", b"\x18")),
     "escape-standard": Fault(says=raw(rb"\x18P", b"\x10")),
     "escape-cr-after-at": Fault(says=raw(rb"\x18M", b"\r")),
     "escape-controls": Fault(hears=frames("ZRINIT", ZRINIT)),
-    "subpacket-length": Fault(options={"subpacket": 2048}),
+    "subpacket-length": Fault(options={"subpacket": 2048, "profile": "standard"}),
     "end-of-file": Fault(says=frames("ZEOF", moved(1))),
     "empty-file": Fault(says=frames("ZEOF offset=0")),
     "batch": Fault(files=list(SAMPLES.items())[:1]),
@@ -229,7 +228,7 @@ SENDERS = {
     "damaged-offer": Fault(hears=frames("ZNAK", Header(Z.ZSKIP))),
     "skip": Fault(hears=frames("ZSKIP", Header(Z.ZNAK))),
     "skip-within-file": Fault(hears=frames("ZSKIP"), has_timers=False),
-    "abort": Fault(hears=frames("ZABORT", b"\x18" * 5)),
+    "abort": Fault(hears=frames("ZABORT"), has_timers=False),
     "file-error": Fault(hears=frames("ZFERR"), has_timers=False),
     "cancel": DEAF_TO_CANCEL,
     "end": Fault(says=raw(b"^OO$")),
@@ -241,19 +240,27 @@ SENDERS = {
     "zterm-exit": Fault(hears=frames("ZCOMPL")),
 }
 
-each_check = pytest.mark.parametrize("check", CATALOGUE, ids=lambda c: f"{c.role}-{c.name}")
+each_check = pytest.mark.parametrize(
+    ("check", "profile"),
+    [
+        pytest.param(check, profile, id=f"{check.role}-{profile}-{check.name}")
+        for check in CATALOGUE
+        for profile in ("standard", "physio")
+        if check.clause(profile)
+    ],
+)
 
 
 @each_check
-def test_the_check_passes_a_healthy_peer(check, tmp_path):
-    found = verdict(check, Fault(), tmp_path)
+def test_the_check_passes_a_healthy_peer(check, profile, tmp_path):
+    found = verdict(check, profile, Fault(), tmp_path)
     assert found.outcome == "pass", "\n".join([found.reason, *found.frames[-12:]])
     assert list(tmp_path.iterdir()) == []
 
 
 @each_check
-def test_the_check_fails_a_broken_peer(check, tmp_path):
+def test_the_check_fails_a_broken_peer(check, profile, tmp_path):
     fault = (SENDERS if check.role == "sender" else RECEIVERS)[check.name]
-    found = verdict(check, fault, tmp_path)
+    found = verdict(check, profile, fault, tmp_path)
     assert found.outcome == "fail", "\n".join([found.reason, *found.frames[-12:]])
     assert found.reason

@@ -54,7 +54,8 @@ INTERRUPTED = """
 import itertools, os, signal, socket, sys, time, zmodem
 link = socket.socket(fileno=int(sys.argv[1]))
 if sys.argv[3] == "getc":
-    link = (lambda size, timeout, end=link: end.recv(size), lambda data, timeout, end=link: end.send(data))
+    end = link
+    link = (lambda size, timeout: end.recv(size), lambda data, timeout: end.send(data))
 try:
     if sys.argv[2] == "send":
         zmodem.send(link, ("f", itertools.repeat(bytes(range(256)) * 99)), timeout=1000)

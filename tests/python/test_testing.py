@@ -81,7 +81,7 @@ def test_a_cut_keeps_a_part_that_a_resume_completes(line, tmp_path):
 
 @pytest.mark.parametrize("faults", [{"rate": 0}, {"delay": -1}, {"flips": 1}, {"cut_at": -1}])
 def test_impossible_faults_are_refused(faults):
-    with pytest.raises(ValueError, match="must|chance"):
+    with pytest.raises(ValueError, match=r"must|chance"):
         FaultyLine(Recording(), **faults)
 
 

@@ -64,7 +64,7 @@ def test_file_information_is_built_and_parsed():
     "header", [Header(1, 1 << 32), Header(1, -1), Header(1, 0, length=17)], ids=repr
 )
 def test_a_header_that_cannot_exist_is_refused(header):
-    with pytest.raises(ValueError, match="fit|16"):
+    with pytest.raises(ValueError, match=r"fit|16"):
         header.encode()
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Callable
+from typing import Any, Callable, TypeVar
 
-Script = Callable[[Any], None]
+_Script = TypeVar("_Script", bound=Callable[[Any], None])
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Check:
 
     role: str
     """Of the program under test."""
-    script: Script
+    script: Callable[[Any], None]
     standard: str
     """Its section of the 1988 specification, if it is in that profile."""
     physio: str
@@ -47,8 +47,8 @@ class Checks:
 
     def __call__(
         self, standard: str = "", physio: str = "", slow: bool = False
-    ) -> Callable[[Script], Script]:
-        def add(script: Script) -> Script:
+    ) -> Callable[[_Script], _Script]:
+        def add(script: _Script) -> _Script:
             CATALOGUE.append(Check(self.role, script, standard, physio, slow))
             return script
 

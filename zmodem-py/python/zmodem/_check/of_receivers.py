@@ -441,13 +441,13 @@ def timeout_start(we: AsSender) -> None:
 
 @check("9.1", "4.3.1/4", slow=True)
 def timeout_data(we: AsSender) -> None:
-    """Silence within a file draws ZRPOS within the response time."""
+    """Silence within a file draws ZRPOS: within a minute, or physio's response time."""
     _within_file(we)
     we.frame(FIRST, 0)
     began = we.subject.clock()
     # It may first suppose that its ZACK was lost.
     offset = we.expect(Z.ZRPOS, past=[Z.ZACK], within=RESPONSE_TIME).offset
     waited = we.subject.clock() - began
-    require(waited <= RESPONSE_TIME, f"it took {waited:.0f} s")
+    require(waited <= RESPONSE_TIME * (1 if we.physio else 4), f"it took {waited:.0f} s")
     we.complete(SMALL, offset)
     we.finish()

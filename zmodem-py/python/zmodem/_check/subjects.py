@@ -40,9 +40,11 @@ def running(command: str, errors: IO[bytes]) -> Iterator[Link]:
         command, shell=True, stdin=pipe, stdout=pipe, stderr=errors, start_new_session=True
     ) as child:
         try:
-            with open_link(child) as (link, _):
+            ends = [end for end in (child.stdout, child.stdin) if end]
+            # As bare descriptors, which have no buffer for the first bytes to be taken into.
+            with open_link([end.fileno() for end in ends]) as (link, _):
                 yield link
-            for end in filter(None, (child.stdin, child.stdout)):
+            for end in ends:
                 end.close()
             with contextlib.suppress(subprocess.TimeoutExpired):
                 child.wait(1)
