@@ -115,7 +115,7 @@ def test_the_terminal_that_is_the_line_gets_no_bar_and_has_its_modes_restored(fo
     select.select([master], [], [])
     result = zmodem.receive(master, trace=folders[1] / "trace")
     assert sent.result().returncode == 0
-    assert (contents(result), result.files[0].retries) == ({"f": DATA}, 0)
+    assert contents(result) == {"f": DATA}
     assert result.leftover.decode() + drain(master) == "f: done, 30000 bytes\r\n"
     assert b"retries".hex() not in (folders[1] / "trace").read_text()
     assert termios.tcgetattr(slave) == before

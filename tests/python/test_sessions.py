@@ -73,6 +73,23 @@ def test_an_offer_can_be_answered_later_from_another_thread(line, reply, data):
     assert contents(received.result()) == {"f": data}
 
 
+@pytest.mark.parametrize("kind", [zmodem.Offer, zmodem.Command])
+def test_the_time_that_an_observer_takes_to_answer_is_no_timeout(kind):
+    def ponder(event):
+        clock[0] += 50 * isinstance(event, kind)
+        return 0 if isinstance(event, zmodem.Command) else None
+
+    clock = [0]
+    sender = zmodem.Sender(("f", DATA), timeout=1000)
+    sender.send_command(b"prepare")
+    receiver = zmodem.Receiver(observer=ponder, commands=True, timeout=20)
+    while not receiver.result:
+        clock[0] += 0.01
+        receiver.feed(sender.take_output(now=clock[0]), clock[0])
+        sender.feed(receiver.take_output(now=clock[0]), clock[0])
+    assert (receiver.result.error, contents(receiver.result)) == (None, {"f": DATA})
+
+
 def test_files_can_be_added_while_a_sender_runs(line):
     def add_another(event):
         if isinstance(event, zmodem.Finished) and event.name == "first":

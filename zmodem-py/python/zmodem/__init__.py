@@ -110,7 +110,7 @@ __all__ = [
     "send_async",
 ]
 
-# Tracebacks and pickles then name the public place of each.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
-del _name
+# A traceback then names the public place of each error.
+for _error in (ZmodemError, *ZmodemError.__subclasses__()):
+    _error.__module__ = __name__
+del _error

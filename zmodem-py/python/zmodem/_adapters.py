@@ -14,8 +14,8 @@ from ._link import Link
 
 # The longest that a port or a getc is asked to wait.
 _SLICE = 0.02
-# How long the last write or read is waited for. Flow control may hold either for ever.
-_LAST_CALL = 0.1
+# How long the last write is waited for even after Ctrl-C. Flow control may hold it for ever.
+_LAST_WRITE = 0.1
 
 
 class Adapter(Link):
@@ -69,8 +69,11 @@ class _Writer:
         self.wait(timeout)
         return len(data)
 
+    def settle(self, patience: float) -> None:
+        self._idle.wait(patience)
+
     def close(self) -> None:
-        self._idle.wait(_LAST_CALL)
+        self.settle(_LAST_WRITE)
         self._closed = True
         self._jobs.put(None)
 
@@ -105,6 +108,10 @@ class Pyserial(Adapter):
     def send_break(self) -> None:
         self._writer.wait(1)
         self._port.send_break()
+
+    def _settle(self, patience: float) -> bytes:
+        self._writer.settle(patience)
+        return b""
 
     def close(self) -> None:
         self._writer.close()
@@ -248,15 +255,16 @@ class GetcPutc(Adapter):
             self._sending_bulk, self._since_write = len(data) >= self._LONG_WRITE, 0
         return self._writer.write(data, timeout)
 
-    def _finish_reading(self, patience: float) -> bytes:
-        """Stops calling getc, waits for a call that is under way, and returns what is unread."""
+    def _settle(self, patience: float) -> bytes:
         with self._changed:
             self._closed = True
             self._changed.notify_all()
+        self._writer.settle(patience)
+        with self._changed:
             self._changed.wait_for(lambda: not self._calling, patience)
             data, self._arrived = bytes(self._arrived), bytearray()
             return data
 
     def close(self) -> None:
-        self._finish_reading(0)
+        self._settle(0)
         self._writer.close()

@@ -30,8 +30,8 @@ class Link:
         """Lasts as long as a transfer."""
         return nullcontext()
 
-    def _finish_reading(self, patience: float) -> bytes:
-        """What this link has taken from the line and not handed out, within `patience` seconds."""
+    def _settle(self, patience: float) -> bytes:
+        """Gives what is under way `patience` seconds, and returns input that was not handed out."""
         return b""
 
 

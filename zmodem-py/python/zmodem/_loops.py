@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 # After an interrupt, how long the peer gets to hear the cancel and go quiet.
 GRACE = 0.5
-# How long a getc that ignores its timeout gets to return. Most wait for a second.
-_LAST_GETC = 1.2
+# How long a link's last call gets to return. Most getc functions wait for a second.
+_LAST_CALL = 1.2
 
 _running: contextvars.ContextVar[tuple[tuple[object, Session, Link | None], ...]]
 _running = contextvars.ContextVar("zmodem sessions", default=())
@@ -65,7 +65,7 @@ def run(session: Session, link: object) -> None:
         session._pending += buffered
         with occupying(link, session, opened):
             pump = _native.Pump(opened, session._recorder.tap(), time.monotonic())
-            patience = 0 if outer else _LAST_GETC
+            patience = 0 if outer else _LAST_CALL
             try:
                 _pump(session, pump, math.inf)
             except BaseException as error:
@@ -78,7 +78,7 @@ def run(session: Session, link: object) -> None:
             finally:
                 session._unused += pump.unread()
                 if isinstance(opened, Link) and not outer:
-                    session._unused += opened._finish_reading(patience)
+                    session._unused += opened._settle(patience)
 
 
 def _pump(session: Session, pump: _native.Pump, give_up: float) -> None:

@@ -186,7 +186,7 @@ class FaultyLine(Link):
                 self._end = end
         self._in.advance()
 
-    def _finish_reading(self, patience: float) -> bytes:
+    def _settle(self, patience: float) -> bytes:
         give_up = time.monotonic() + patience + self._out.advance() if self._out.in_flight else 0
         while (self._out.in_flight or self._out.arrived) and time.monotonic() < give_up:
             self._move(_PIECE)
@@ -194,4 +194,4 @@ class FaultyLine(Link):
         self._in.arrived.clear()
         self._in.in_flight.clear()
         is_last = self._users == 1 and isinstance(self._link, Link)
-        return unread + self._link._finish_reading(patience) if is_last else unread
+        return unread + self._link._settle(patience) if is_last else unread
