@@ -444,10 +444,10 @@ def timeout_data(we: AsSender) -> None:
     """Silence within a file draws ZRPOS: within a minute, or physio's response time."""
     _within_file(we)
     we.frame(FIRST, 0)
-    began = we.subject.clock()
+    began, limit = we.subject.clock(), RESPONSE_TIME if we.physio else 60
     # It may first suppose that its ZACK was lost.
-    offset = we.expect(Z.ZRPOS, past=[Z.ZACK], within=RESPONSE_TIME).offset
+    offset = we.expect(Z.ZRPOS, past=[Z.ZACK], within=limit).offset
     waited = we.subject.clock() - began
-    require(waited <= RESPONSE_TIME * (1 if we.physio else 4), f"it took {waited:.0f} s")
+    require(waited <= limit, f"it took {waited:.0f} s")
     we.complete(SMALL, offset)
     we.finish()
