@@ -17,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let (outer, mut options) = (tempfile::tempdir().unwrap(), Options::default());
     let directory = outer.path().join("inner");
     std::fs::create_dir(&directory).unwrap();
-    options.recursive = data.len() % 2 == 0;
+    options.recursive = data.len().is_multiple_of(2);
     let mut sink = DirectorySink::new(&directory, &options).unwrap();
     sink.open(&info.into()).unwrap();
     sink.close(true).unwrap();

@@ -72,7 +72,7 @@ impl DirectorySink {
             .map_err(|cause| file_error(directory, &cause.into()))?;
         Ok(Self {
             root,
-            options: options.clone(),
+            options: *options,
             decode_name: Box::new(names::decode_utf8),
             incoming: None,
             stored_as: None,

@@ -1,9 +1,11 @@
 //! A session's last moments: it swallows the peer's last bytes, and not one of the caller's.
 
 use super::Common;
+use super::drain::Drain;
 use super::outbox::Outbox;
-use crate::bytes::{Bytes, head, tail};
-use crate::error::{DETAIL_LEN, Error, ErrorKind};
+use crate::FULL;
+use crate::bytes::Bytes;
+use crate::error::{Error, ErrorKind};
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::{BACKSPACE, Decoder, FrameType, Header, Token, ZDLE, is_flow_control};
 
@@ -18,6 +20,8 @@ const PAUSE: Span = 50 * MILLISECOND;
 const DRAIN_LIMIT: u32 = 64 << 20;
 const REPEATED_ZFIN: &[u8] = b"**\x18B08";
 
+pub type Held = Bytes<{ if FULL { 1100 } else { REPEATED_ZFIN.len() } }>;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stage {
     /// The CR and LF of the last header.
@@ -26,20 +30,16 @@ enum Stage {
     OverAndOut,
     /// The rest of a repeated ZFIN, this many digits.
     RepeatedFin(u8),
-    /// Whatever the peer had in flight, up to its own cancel sequence or ZFIN.
-    Drain {
-        plain: bool,
-        bytes: u32,
-    },
-    /// The rest of the peer's cancel sequence.
-    Backspaces,
+    /// Whatever the peer had in flight.
+    Drain(Drain),
     Over,
 }
 
 pub struct Ending {
     stage: Stage,
     /// Bytes that may turn out to be the caller's.
-    held: Bytes<{ 8 + DETAIL_LEN }>,
+    held: Held,
+    drained: u32,
     /// The stage ends when the line has been quiet this long.
     quiet: Span,
     /// The whole ending takes no longer than this.
@@ -55,6 +55,7 @@ impl Ending {
         Self {
             stage,
             held: Bytes::new(),
+            drained: 0,
             quiet,
             limit,
             began: None,
@@ -75,7 +76,7 @@ impl Ending {
     pub const fn signing_off(lag: Span) -> Self {
         Self {
             signs_off: true,
-            ..Self::new(Stage::Drain { plain: true, bytes: 0 }, SECOND + lag, 10 * SECOND)
+            ..Self::new(Stage::Drain(Drain::new(false)), SECOND + lag, 10 * SECOND)
         }
     }
 
@@ -89,9 +90,10 @@ impl Ending {
 
     pub fn stop(&mut self) {
         match self.stage {
-            // A lone O is half of "OO", and text that was cut short is not worth showing.
+            // A lone O is half of "OO".
             Stage::OverAndOut if *self.held != *b"O" => {}
-            Stage::Drain { plain: true, .. } | Stage::Over => {}
+            Stage::Drain(drain) if FULL && drain.vouches_for(&self.held) => {}
+            Stage::Over => {}
             _ => self.held.clear(),
         }
         self.stage = Stage::Over;
@@ -137,22 +139,15 @@ impl Ending {
             return 0;
         }
         self.begin(now);
-        if let (Stage::Drain { plain, .. }, PAUSE..) = (&mut self.stage, now.since(self.last_heard))
-        {
-            *plain = true;
-            self.held.clear();
+        if let (true, Stage::Drain(drain)) = (FULL, &mut self.stage) {
+            drain.begin_read(input, now.since(self.last_heard) >= PAUSE, &mut self.held);
         }
         self.last_heard = now;
-        let mut used = 0;
-        while let (false, rest @ &[byte, ..]) = (self.is_over(), tail(input, used)) {
-            used += match self.stage {
-                Stage::Drain { plain, bytes } => {
-                    self.drain(rest, plain, bytes, decoder, outbox, buffer)
-                }
-                _ => usize::from(self.take(byte, decoder, outbox)),
-            };
-        }
-        used
+        let mut is_peers = |&&byte: &&u8| match self.stage {
+            Stage::Drain(drain) => self.drain(byte, drain, decoder, outbox, buffer),
+            _ => self.take(byte, decoder, outbox),
+        };
+        input.iter().take_while(|byte| is_peers(byte)).count()
     }
 
     /// Returns whether `byte` is the peer's.
@@ -162,7 +157,7 @@ impl Ending {
             Stage::Trailer => {
                 (in_trailer, if decoder.in_trailer() { Stage::Trailer } else { Stage::Over })
             }
-            Stage::Backspaces if matches!(byte, ZDLE | BACKSPACE | 0) => (true, Stage::Backspaces),
+
             Stage::OverAndOut
                 if self.held.is_empty()
                     && (in_trailer || is_flow_control(byte) || matches!(byte, 0x8a | 0x8d)) =>
@@ -197,42 +192,39 @@ impl Ending {
             || REPEATED_ZFIN.strip_prefix(&*self.held).and_then(<[u8]>::first) == Some(&byte)
     }
 
-    /// A peer that leaves without a cancel sequence gives no sign of where its stream ends. Then
-    /// only plain text after a whole frame or a pause goes back to the caller.
     fn drain(
         &mut self,
-        input: &[u8],
-        plain: bool,
-        bytes: u32,
+        byte: u8,
+        mut drain: Drain,
         decoder: &mut Decoder,
         outbox: &mut Outbox,
         buffer: &mut [u8],
-    ) -> usize {
-        if input.first().is_some_and(|&byte| decoder.take_trailer(byte) || is_flow_control(byte)) {
-            return 1;
+    ) -> bool {
+        self.drained += 1;
+        // After the peer's cancel sequence, more text than a subpacket holds is the terminal's.
+        let is_text = drain.marked
+            && if FULL { self.held.room() == 0 } else { !matches!(byte, ZDLE | BACKSPACE) };
+        if is_text || self.drained > DRAIN_LIMIT {
+            self.stage = Stage::Over;
+            self.held.truncate(if is_text { usize::MAX } else { 0 });
+            return false;
         }
-        let (used, token) = decoder.decode(input, buffer);
-        let text = head(input, used);
-        let is_text = |byte: &u8| matches!(byte, b' '..=b'~' | b'\r' | b'\n' | b'\t');
-        let mut plain = plain && text.len() <= self.held.room() && text.iter().all(is_text);
-        if matches!(token, Some(Token::Header(_) | Token::Subpacket { .. } | Token::Cancel)) {
-            plain = true;
-            self.held.clear();
-        } else if plain {
-            self.held.extend(text);
-        }
-        let bytes = bytes.saturating_add(used as u32);
-        self.stage = Stage::Drain { plain, bytes };
+        let token = if FULL {
+            drain.take(byte, decoder, buffer, &mut self.held)
+        } else {
+            decoder.decode(&[byte], buffer).1
+        };
         match token {
-            Some(Token::Cancel) => (self.stage, self.quiet) = (Stage::Backspaces, REST_WAIT),
             Some(Token::Header(header)) if header.kind == FrameType::ZFIN && self.signs_off => {
                 outbox.push(b"OO");
                 (self.stage, self.quiet) = (Stage::Trailer, REST_WAIT);
+                return true;
             }
-            _ if bytes > DRAIN_LIMIT => self.stop(),
+            Some(Token::Cancel) => (drain.marked, self.quiet) = (true, REST_WAIT),
             _ => {}
         }
-        used
+        self.stage = Stage::Drain(drain);
+        true
     }
 }
 
@@ -256,7 +248,9 @@ impl Common {
 
     pub(super) fn drain(&mut self, error: &Error, lag: Span) {
         let ending = match error.kind() {
-            ErrorKind::PeerCancelled => Ending::new(Stage::Backspaces, REST_WAIT, SECOND),
+            ErrorKind::PeerCancelled => {
+                Ending::new(Stage::Drain(Drain::new(true)), REST_WAIT, 2 * SECOND)
+            }
             // Either nothing is coming, or there is no end to it.
             ErrorKind::NoAnswer
             | ErrorKind::TimedOut
@@ -264,7 +258,7 @@ impl Common {
             | ErrorKind::Protocol => Ending::at_once(),
             _ => {
                 let quiet = 250 * MILLISECOND + lag.min(10 * SECOND);
-                Ending::new(Stage::Drain { plain: true, bytes: 0 }, quiet, self.watchdog.patience)
+                Ending::new(Stage::Drain(Drain::new(false)), quiet, self.watchdog.patience)
             }
         };
         self.end(ending);

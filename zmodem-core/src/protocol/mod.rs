@@ -8,6 +8,7 @@
 //! Numbers in comments are sections of the 1988 specification, or Physio-Control's requirements
 //! when they have a slash.
 
+mod drain;
 mod ending;
 mod engine;
 mod extension;

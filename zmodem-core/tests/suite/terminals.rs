@@ -80,7 +80,12 @@ fn cancelled_in_mid_file() -> (Receiving, Vec<u8>) {
 
 #[test]
 fn a_cancel_swallows_what_is_in_flight_and_returns_the_prompt() {
-    let endings: [(&[u8], &[u8]); 2] = [(CANCEL, PROMPT), (b"", b"\r\nuser:~$ ")];
+    let late_flush =
+        [CANCEL, &subpacket(b"\x1b[2J more text", FrameEnd::Go), &subpacket(b"", FrameEnd::End)]
+            .concat();
+    let twice = [CANCEL, b"\r\nrz: f removed.\r\n", CANCEL].concat();
+    let endings: [(&[u8], &[u8]); 4] =
+        [(CANCEL, PROMPT), (&late_flush, PROMPT), (&twice, PROMPT), (b"", b"\r\nuser:~$ ")];
     for (farewell, prompt) in endings {
         for piece in [1, 100, 1 << 20] {
             let (mut receiver, in_flight) = cancelled_in_mid_file();
@@ -96,6 +101,31 @@ fn a_cancel_swallows_what_is_in_flight_and_returns_the_prompt() {
             );
         }
     }
+}
+
+#[test]
+fn a_stream_that_is_cut_in_mid_subpacket_gives_back_the_prompt_or_nothing() {
+    let (mut receiver, in_flight) = cancelled_in_mid_file();
+    in_flight[..9000].chunks(50).for_each(|piece| receiver.feed(piece));
+    receiver.wait(2.0);
+    assert_eq!(receiver.handed_back(), b"");
+
+    let mut receiver = receiving(|_| {});
+    let binary = stream(&noise(9000, 1), 0);
+    receiver.say(&[&zfile("f", 9000), &binary[..2000]].concat());
+    receiver.session.cancel();
+    [&binary[2000..5000], &PROMPT[..9], &PROMPT[9..]]
+        .iter()
+        .for_each(|piece| drop(receiver.say(piece)));
+    receiver.wait(2.0);
+    assert_eq!(receiver.handed_back(), PROMPT);
+}
+
+#[test]
+fn a_long_listing_after_a_cancel_is_returned_whole() {
+    let (mut receiver, listing) = (receiving(|_| {}), text_log(9000));
+    receiver.say(&[&zfile("f", 9), CANCEL, &listing].concat());
+    assert_eq!(receiver.handed_back(), listing);
 }
 
 #[test]
@@ -137,6 +167,7 @@ fn a_cancel_gets_out_one_byte_at_a_time_in_every_state() {
 fn a_peers_cancel_is_swallowed_with_its_backspaces() {
     let mut receiver = receiving(|_| {});
     receiver.say(&[&zfile("f", 9), CANCEL, PROMPT].concat());
+    receiver.wait(0.2);
     assert_eq!(
         (kind(receiver.session.result()), &*receiver.handed_back()),
         (ErrorKind::PeerCancelled, PROMPT)
