@@ -8,18 +8,23 @@ use rustix::fs::{FileType, OFlags, fcntl_getfl, fcntl_setfl, fstat};
 use rustix::io::Errno;
 
 use super::Link;
+use super::bulk::Bulk;
 use crate::error::{Error, ErrorKind};
 
 /// A link over two descriptors, which may be the same: pipes, a socket or a terminal.
 ///
-/// The output is non-blocking while the link lives, and restored when it is dropped. Terminal
-/// modes are left to the caller, and so is SIGPIPE on a pipe.
+/// The output is non-blocking while the link lives, and restored when it is dropped. A pipe that
+/// proves fast is given more room. Terminal modes are left to the caller, and so is SIGPIPE on a pipe.
 #[derive(Debug)]
 pub struct FdLink<F: AsFd> {
     input: F,
     output: F,
     /// The flags to restore. A socket needs none changed.
     output_flags: Option<OFlags>,
+    reading: Bulk,
+    writing: Bulk,
+    /// The last read emptied the descriptor, and nothing has been written since.
+    is_ahead: bool,
 }
 
 impl<F: AsFd> FdLink<F> {
@@ -32,7 +37,14 @@ impl<F: AsFd> FdLink<F> {
             fcntl_setfl(&output, flags | OFlags::NONBLOCK).map_err(failure)?;
             output_flags = Some(flags);
         }
-        Ok(Self { input, output, output_flags })
+        Ok(Self {
+            input,
+            output,
+            output_flags,
+            reading: Bulk::new(),
+            writing: Bulk::new(),
+            is_ahead: false,
+        })
     }
 
     fn try_write(&self, data: &[u8]) -> Result<usize, Error> {
@@ -47,20 +59,40 @@ impl<F: AsFd> FdLink<F> {
 
 impl<F: AsFd> Link for FdLink<F> {
     fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
+        if self.is_ahead
+            && !timeout.is_zero()
+            && let Some(nap) = self.reading.take_nap()
+        {
+            std::thread::sleep(nap);
+        }
         if !ready([(self.input.as_fd(), PollFlags::IN)], timeout)? {
             return Ok(0);
         }
-        match rustix::io::read(&self.input, buffer) {
-            Ok(0) => Err(ErrorKind::Closed.into()),
-            result => moved(result),
-        }
+        let count = match rustix::io::read(&self.input, &mut *buffer) {
+            Ok(0) => return Err(ErrorKind::Closed.into()),
+            result => moved(result)?,
+        };
+        self.is_ahead = count < buffer.len();
+        self.reading.count(self.input.as_fd(), count);
+        Ok(count)
     }
 
     fn write(&mut self, data: &[u8], timeout: Duration) -> Result<usize, Error> {
-        let written = self.try_write(data)?;
+        self.is_ahead = false;
+        let mut written = self.try_write(data)?;
+        if written == 0
+            && let Some(nap) = self.writing.take_nap()
+        {
+            std::thread::sleep(nap);
+            written = self.try_write(data)?;
+        }
         // Input ends the wait too: it may make this output useless.
         let wanted = [(self.output.as_fd(), PollFlags::OUT), (self.input.as_fd(), PollFlags::IN)];
-        if written == 0 && ready(wanted, timeout)? { self.try_write(data) } else { Ok(written) }
+        if written == 0 && ready(wanted, timeout)? {
+            written = self.try_write(data)?;
+        }
+        self.writing.count(self.output.as_fd(), written);
+        Ok(written)
     }
 
     fn send_break(&mut self) {

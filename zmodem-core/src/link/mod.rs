@@ -1,6 +1,8 @@
 //! The blocking loop: a [`Pump`] runs a session over a [`Link`].
 
 #[cfg(all(feature = "std", unix))]
+mod bulk;
+#[cfg(all(feature = "std", unix))]
 mod fd;
 
 use core::ops::Range;

@@ -35,6 +35,21 @@ pub fn crc32(so_far: u32, data: &[u8]) -> u32 {
     digest.finalize()
 }
 
+/// Data at least this long is not read a second time for the file's checksum.
+pub(crate) const WORTH_JOINING: usize = if cfg!(feature = "std") { 2048 } else { usize::MAX };
+
+/// Continues a CRC-32 over `len` bytes whose own CRC-32 is `next`.
+pub(crate) fn crc32_join(so_far: u32, next: u32, len: u64) -> u32 {
+    #[cfg(feature = "std")]
+    {
+        let mut hasher = crc32fast::Hasher::new_with_initial(so_far);
+        hasher.combine(&crc32fast::Hasher::new_with_initial_len(next, len));
+        hasher.finalize()
+    }
+    #[cfg(not(feature = "std"))]
+    (crc32_zeros(so_far, len) ^ crc32_zeros(0, len) ^ next)
+}
+
 /// Continues a CRC-32 over `count` zeros in logarithmic time: each multiplies the register by x^8.
 #[inline]
 pub(crate) fn crc32_zeros(so_far: u32, mut count: u64) -> u32 {
@@ -77,6 +92,10 @@ impl Running {
             Self::Narrow(crc) => Self::Narrow(crc16(crc, data)),
             Self::Wide(crc) => Self::Wide(crc32(crc, data)),
         }
+    }
+
+    pub const fn wide(self) -> Option<u32> {
+        if let Self::Wide(crc) = self { Some(crc) } else { None }
     }
 
     pub const fn width(self) -> usize {

@@ -1,6 +1,6 @@
 //! Reads frames from a byte stream that may be split, or damaged, anywhere.
 
-use super::checksum::Running;
+use super::checksum::{Running, WORTH_JOINING};
 use super::rle::Expander;
 use super::{
     Encoding, FrameEnd, FrameType, Header, ZDLE, ZPAD, ZRUB0, ZRUB1, is_flow_control, kernel,
@@ -97,6 +97,8 @@ pub struct Decoder {
     expander: Expander,
     /// In a ZDATA frame, the offset of the subpacket being read.
     offset: Option<u64>,
+    /// The CRC-32 of the last subpacket's data alone, if that is worth keeping.
+    pub(crate) data_crc: Option<u32>,
     pub(crate) binding: Binding,
     pub(crate) keep_flow_control: bool,
     /// A header may come in place of the next subpacket.
@@ -122,6 +124,7 @@ impl Decoder {
             token_crc: Running::new(true),
             expander: Expander::Between,
             offset: None,
+            data_crc: None,
             binding: Binding::Either,
             keep_flow_control: false,
             header_may_follow: false,
@@ -364,7 +367,8 @@ impl Decoder {
         }
         let len = self.len;
         let data = if self.encoding == Encoding::Rle32 { &[] } else { head(buffer, len) };
-        let crc = self.token_crc.over(data).over(&[end as u8]);
+        let data_crc = self.token_crc.over(data);
+        let crc = data_crc.over(&[end as u8]);
         let plain = || crc.matches(&self.field);
         let good = match (self.offset, self.binding) {
             (None, _) | (_, Binding::Plain) => plain(),
@@ -376,6 +380,7 @@ impl Decoder {
         if !good {
             return Err(Damage::Crc);
         }
+        self.data_crc = data_crc.wide().filter(|_| data.len() >= WORTH_JOINING);
         self.offset = self.offset.map(|offset| offset.wrapping_add(len as u64));
         self.expect_subpacket(self.encoding);
         if end.ends_frame() {

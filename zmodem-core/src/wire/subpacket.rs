@@ -81,6 +81,11 @@ impl SubpacketWriter {
         (read, written)
     }
 
+    /// The CRC-32 of the data so far, if that is what this subpacket keeps.
+    pub(crate) fn data_crc(&self) -> Option<u32> {
+        self.crc.wide().filter(|_| !self.rle)
+    }
+
     /// The frame end and the CRC. The XON that usually follows ZCRCW is the caller's to add.
     pub fn finish(self, escaper: &mut Escaper, end: FrameEnd) -> Encoded {
         self.finish_bound(escaper, end, None)

@@ -15,7 +15,10 @@ use crate::protocol::pacing::Acks;
 use crate::protocol::timing::POLL_INTERVAL;
 use crate::store::{Chunk, Offer};
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
-use crate::wire::{FrameEnd, FrameType, Header, SubpacketWriter, ZDLE, ZPAD, crc32, crc32_zeros};
+use crate::wire::{
+    FrameEnd, FrameType, Header, SubpacketWriter, WORTH_JOINING, ZDLE, ZPAD, crc32, crc32_join,
+    crc32_zeros,
+};
 
 const STANDARD_SUBPACKET: usize = 1024;
 /// How often a starved sender shows that it is alive: well within a receiver's 10 s.
@@ -310,7 +313,11 @@ impl Stream {
     }
 
     fn write(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, output: &mut [u8]) -> Step<usize> {
-        let Frame::Writing { writer, left, .. } = &mut self.frame else { return Ok(0) };
+        let Frame::Writing { writer, start, left } = &mut self.frame else { return Ok(0) };
+        // A long subpacket of new data joins the checksum at its end, by its own CRC.
+        let len = (self.offset - *start) as usize + *left;
+        let joins =
+            FULL && len >= WORTH_JOINING && *start == self.summed && writer.data_crc().is_some();
         let (is_last, pauses) = match cx.files.read(self.offset)? {
             Chunk::Data(data @ [_, ..]) if *left != 0 => {
                 let (read, written) =
@@ -320,13 +327,14 @@ impl Stream {
                 if !self.terms.reaches(next) {
                     return Err(Error::from(ErrorKind::TooLarge).at(self.offset));
                 }
-                if self.terms.tag.is_some() && next > self.summed {
+                if self.terms.tag.is_some() && next > self.summed && !joins {
                     self.checksum = crc32(
                         self.checksum,
                         tail(head(data, read), (self.summed - self.offset) as usize),
                     );
                 }
-                (self.offset, self.summed) = (next, self.summed.max(next));
+                self.offset = next;
+                self.summed = self.summed.max(if joins { 0 } else { next });
                 self.keep_pace(cx, written);
                 return Ok(written);
             }
@@ -421,6 +429,12 @@ impl Stream {
                 (SubpacketWriter::new(peer.framing.encoding), self.offset)
             }
         };
+        if let Some(crc) =
+            writer.data_crc().filter(|_| FULL && self.offset > self.summed && start == self.summed)
+        {
+            (self.checksum, self.summed) =
+                (crc32_join(self.checksum, crc, self.offset - start), self.offset);
+        }
         peer.framing.end_subpacket(&mut cx.outbox, writer, end, self.terms.tag.map(|_| start));
         self.frame = if end.ends_frame() { Frame::Closed } else { Frame::Open };
         self.serial = self.serial.wrapping_add((start != self.offset).into());
