@@ -1,9 +1,8 @@
 //! The sending end: ZMODEM, or X/YMODEM by choice or as a fallback.
 
-mod data;
 mod dialogue;
 mod peer;
-mod recovery;
+mod stream;
 
 use super::xmodem::BlockSender;
 use super::zterm::Terminal;

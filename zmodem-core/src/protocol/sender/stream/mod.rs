@@ -3,9 +3,13 @@
 //! File data goes straight from the source to the caller's buffer, so nothing is read before it
 //! can be sent, and a subpacket can end early at any byte.
 
+mod holes;
+mod recovery;
+mod shaping;
+mod terms;
+
 use super::SendCx;
 use super::peer::Peer;
-use super::recovery::Recovery;
 use crate::FULL;
 use crate::bytes::{head, tail};
 use crate::error::{Error, ErrorKind};
@@ -19,72 +23,15 @@ use crate::wire::{
     FrameEnd, FrameType, Header, SubpacketWriter, WORTH_JOINING, ZDLE, ZPAD, crc32, crc32_join,
     crc32_zeros,
 };
+use recovery::Recovery;
+pub use terms::Terms;
 
 const STANDARD_SUBPACKET: usize = 1024;
 /// How often a starved sender shows that it is alive: well within a receiver's 10 s.
 const IDLE_INTERVAL: Span = 3 * SECOND;
-/// A hole costs a round trip, so shorter runs of zeros are sent.
-const SHORTEST_HOLE: usize = 4096;
-/// Bytes of a hole that are looked at in one call.
-const HOLE_SLICE: u64 = 16 << 20;
-const MOST_RESTARTS: u8 = 3;
-
-/// What the two ends have agreed about a file.
-#[derive(Clone, Copy)]
-pub struct Terms {
-    /// Set when the extension is in use.
-    pub tag: Option<u8>,
-    size: Option<u64>,
-    /// The CRC of the offer, with which the file's checksum starts.
-    fingerprint: u32,
-    longest_subpacket: usize,
-    raw_flow_control: bool,
-    pub sparse: bool,
-    restarts: u8,
-}
-
-impl Terms {
-    pub fn proposed(offer: &Offer<'_>, tag: Option<u8>, fingerprint: u32) -> Self {
-        let (size, sparse) = (offer.info.size, offer.sparse);
-        Self {
-            tag,
-            size,
-            fingerprint,
-            longest_subpacket: STANDARD_SUBPACKET,
-            raw_flow_control: false,
-            sparse,
-            restarts: 0,
-        }
-    }
-
-    /// A ZRPOS in the usual form declines the extension.
-    pub fn granted(self, zrpos: &Header) -> Self {
-        let Some(extension) = zrpos.extension().filter(|_| self.tag.is_some()) else {
-            return Self { tag: None, ..self };
-        };
-        let grant = Grant::from_word(extension.extra);
-        let longest_subpacket = usize::from(grant.subpacket).clamp(32, 8192);
-        Self { longest_subpacket, raw_flow_control: grant.flags & RAW_FLOW_CONTROL != 0, ..self }
-    }
-
-    pub fn restarted(self) -> Step<Self> {
-        if self.restarts == MOST_RESTARTS {
-            return Err(ErrorKind::Abandoned.into());
-        }
-        Ok(Self { restarts: self.restarts + 1, ..self })
-    }
-
-    pub fn is_too_large(&self) -> bool {
-        !self.reaches(self.size.unwrap_or(0))
-    }
-
-    fn reaches(&self, offset: u64) -> bool {
-        self.tag.is_some() || offset <= u32::MAX.into()
-    }
-}
 
 #[derive(Clone, Copy)]
-pub enum Frame {
+enum Frame {
     Closed,
     /// Between two subpackets.
     Open,
@@ -97,7 +44,7 @@ pub enum Frame {
 
 /// Why no new subpacket can start.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Hold {
+enum Hold {
     None,
     /// ZCRCW is out.
     Ack,
@@ -112,15 +59,15 @@ pub enum Hold {
 pub struct Stream {
     pub terms: Terms,
     /// The next byte to send.
-    pub offset: u64,
+    offset: u64,
     /// The receiver holds everything before this.
-    pub confirmed: u64,
-    pub frame: Frame,
-    pub hold: Hold,
-    pub recovery: Recovery,
+    confirmed: u64,
+    frame: Frame,
+    hold: Hold,
+    recovery: Recovery,
     /// The checksum covers the file from its start in this session to `summed`.
     checksum: u32,
-    pub summed: u64,
+    summed: u64,
     /// The length that ZEOF has given.
     end: Option<u64>,
     frame_start: u64,
@@ -129,7 +76,7 @@ pub struct Stream {
     unprobed: u8,
     serial: u32,
     /// The caller's pace, or an XOFF, holds the next subpacket back until then.
-    pub paused_until: Moment,
+    paused_until: Moment,
 }
 
 impl Stream {
@@ -186,11 +133,6 @@ impl Stream {
         self.end
     }
 
-    /// Whether ZCRCQ is in use.
-    pub fn probes(cx: &SendCx<'_>, peer: &Peer) -> bool {
-        (cx.options.adapts() || cx.options.window != 0) && peer.duplex && !peer.deaf_while_storing
-    }
-
     pub fn produce(
         &mut self,
         cx: &mut SendCx<'_>,
@@ -217,41 +159,6 @@ impl Stream {
         Ok(acted.then_some(0))
     }
 
-    pub fn subpacket_len(&self, cx: &SendCx<'_>, peer: &Peer) -> usize {
-        let longest = self.terms.longest_subpacket;
-        if !cx.options.adapts() || (cx.options.subpacket != 0 && peer.pacer.is_calm()) {
-            return (longest >> self.recovery.failures().saturating_sub(1).min(8))
-                .max(longest.min(32));
-        }
-        let len = peer.pacer.subpacket_len(longest, self.recovery.failures());
-        // Unequal lengths put the ZACK after a lost subpacket on no known boundary.
-        let varies = self.terms.tag.is_none() && !peer.pacer.is_calm() && len >= 32;
-        if varies { len - self.serial as usize % 8 } else { len }
-    }
-
-    /// The most bytes that may be unconfirmed, by the caller's wish or the source's memory.
-    fn window(&self, cx: &SendCx<'_>, peer: &Peer) -> u64 {
-        let reach =
-            cx.files.reach().filter(|_| peer.pacer.acks == Acks::Given).map(|reach| reach / 2);
-        [Some(cx.options.window).filter(|&window| window != 0), reach]
-            .into_iter()
-            .flatten()
-            .min()
-            .map_or(u64::MAX, u64::from)
-    }
-
-    fn fills_window(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
-        let unconfirmed = self.offset.saturating_sub(self.confirmed);
-        unconfirmed != 0
-            && unconfirmed + self.terms.longest_subpacket as u64 > self.window(cx, peer)
-    }
-
-    fn has_room(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
-        !self.fills_window(cx, peer)
-            && (!cx.options.adapts()
-                || peer.pacer.has_room(cx.outbox.total(), self.recovery.failures()))
-    }
-
     fn begin_subpacket(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> Step<bool> {
         let mut left = self.subpacket_len(cx, peer);
         let data = match cx.files.read(self.offset)? {
@@ -263,15 +170,12 @@ impl Stream {
             }
         };
         self.hold = Hold::None;
-        if FULL
-            && self.terms.sparse
-            && data.get(..SHORTEST_HOLE).is_some_and(|start| zeros(start) == SHORTEST_HOLE)
-        {
+        if FULL && self.terms.sparse && holes::starts_with_hole(data) {
             self.approach_hole(cx, peer);
             return Ok(true);
         }
         if self.terms.tag.is_none() && !peer.pacer.is_calm() {
-            left = clear_of_false_header(data, left);
+            left = shaping::clear_of_false_header(data, left);
         }
         let is_short = self
             .terms
@@ -355,72 +259,6 @@ impl Stream {
         Ok(0)
     }
 
-    fn keep_pace(&mut self, cx: &SendCx<'_>, written: usize) {
-        if cx.options.pace != 0 {
-            // A late caller may catch up by a few milliseconds, no more.
-            let earliest = cx.now.before(2 * MILLISECOND);
-            self.paused_until = self
-                .paused_until
-                .max(earliest)
-                .after((written as Span * SECOND).div_ceil(cx.options.pace as Span));
-        }
-    }
-
-    fn choose_end(&self, cx: &SendCx<'_>, peer: &Peer, is_last: bool, pauses: bool) -> FrameEnd {
-        let in_frame = self.offset - self.frame_start;
-        let can_query = Self::probes(cx, peer);
-        let extended = self.terms.tag.is_some();
-        // A small buffer is stored subpacket by subpacket, and nothing may arrive meanwhile.
-        let must_wait = peer.deaf_while_storing
-            && (is_last || extended || peer.segment <= STANDARD_SUBPACKET as u64);
-        // Without ZCRCQ, only a wait bounds what an error costs.
-        let blind = !can_query || peer.pacer.acks == Acks::Withheld;
-        let bounded = !can_query
-            && cx.options.adapts()
-            && !peer.pacer.is_calm()
-            && in_frame >= 4 * self.subpacket_len(cx, peer) as u64;
-        if must_wait
-            || (!is_last
-                && (bounded
-                    || (blind && self.fills_window(cx, peer))
-                    || (peer.segment != 0 && in_frame >= peer.segment)))
-        {
-            return FrameEnd::Wait;
-        }
-        if is_last {
-            // Only the last ZACK can show that another receiver has missed a whole subpacket.
-            return if can_query && !extended && self.serial > 0 {
-                FrameEnd::Query
-            } else {
-                FrameEnd::End
-            };
-        }
-        if can_query && (pauses || self.probe_is_due(cx, peer)) {
-            FrameEnd::Query
-        } else {
-            FrameEnd::Go
-        }
-    }
-
-    fn probe_is_due(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
-        if self.offset.saturating_sub(self.last_probe) >= self.window(cx, peer) / 4
-            || self.fills_window(cx, peer)
-        {
-            return true;
-        }
-        let may_be_next = self.terms.tag.is_some() || !peer.pacer.is_calm() || self.is_spaced(peer);
-        cx.options.adapts() && may_be_next && peer.pacer.probe_is_due(cx.outbox.total())
-    }
-
-    /// Among equal subpackets, a loss shows only if probes are two or more apart, and unevenly.
-    /// The first comes at once, to measure the rate, and the last subpacket is always one.
-    fn is_spaced(&self, peer: &Peer) -> bool {
-        let is_first = peer.pacer.acks != Acks::Given && self.serial == 0;
-        let left = self.terms.size.map_or(u64::MAX, |size| size.saturating_sub(self.offset));
-        (is_first || u32::from(self.unprobed) > self.serial.count_ones() % 2)
-            && left > self.terms.longest_subpacket as u64
-    }
-
     /// Ends the subpacket being written, or sends an empty one.
     pub fn end_subpacket(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, end: FrameEnd) {
         let (writer, start) = match self.frame {
@@ -485,66 +323,4 @@ impl Stream {
         cx.wake = cx.now.after(POLL_INTERVAL);
         idles
     }
-
-    /// All before a hole must be confirmed, or the receiver could take a loss for part of it (11.5.4).
-    fn approach_hole(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
-        if self.recovery.may_jump && self.confirmed == self.offset {
-            self.hold = Hold::Hole(self.offset);
-        } else {
-            self.open_frame(cx, peer);
-            self.end_subpacket(cx, peer, FrameEnd::Wait);
-        }
-    }
-
-    fn cross_hole(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, start: u64) -> Step<bool> {
-        let pause_at = self.offset + HOLE_SLICE;
-        while let Chunk::Data(data @ [0, ..]) = cx.files.read(self.offset)? {
-            self.offset += zeros(data) as u64;
-            if self.offset >= pause_at {
-                cx.watchdog.progress();
-                cx.wake = cx.now;
-                return Ok(false);
-            }
-        }
-        // The hole's last byte is sent, so that even a hole at the end is followed by data.
-        self.offset = (self.offset - 1).max(start);
-        if !self.terms.reaches(self.offset) {
-            return Err(Error::from(ErrorKind::TooLarge).at(start));
-        }
-        if self.offset > self.summed {
-            (self.checksum, self.summed) =
-                (crc32_zeros(self.checksum, self.offset - self.summed), self.offset);
-        }
-        self.hold = Hold::None;
-        self.recovery.jumped(start);
-        self.open_frame(cx, peer);
-        self.frame = Frame::Writing {
-            writer: SubpacketWriter::new(peer.framing.encoding),
-            start: self.offset,
-            left: 1,
-        };
-        Ok(true)
-    }
-}
-
-/// Shortens a subpacket of `len` bytes whose end would fall within what looks like a header.
-///
-/// While rz looks for a header it ignores parity, so data can seem to start one; if a frame end
-/// then comes, it gives up the session. A subpacket that ends just after the ZPAD starts nothing.
-fn clear_of_false_header(data: &[u8], len: usize) -> usize {
-    let from = len.saturating_sub(12);
-    let looks_like_a_start = |pair: &[u8]| matches!(*pair, [pad, next] if pad & 0x7f == ZPAD && (next == ZDLE | 0x80 || next & 0x7f <= 3));
-    tail(head(data, len), from)
-        .windows(2)
-        .position(looks_like_a_start)
-        .map_or(len, |at| from + at + 1)
-}
-
-/// How many zeros `data` starts with.
-fn zeros(data: &[u8]) -> usize {
-    let blocks = data
-        .chunks_exact(64)
-        .take_while(|block| block.iter().fold(0, |any, byte| any | byte) == 0)
-        .count();
-    blocks * 64 + tail(data, blocks * 64).iter().take_while(|&&byte| byte == 0).count()
 }

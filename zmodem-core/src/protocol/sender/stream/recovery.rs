@@ -1,8 +1,6 @@
 //! A ZMODEM sender within a file: what it does with ZACK, ZRPOS and silence (9.1).
 
-use super::SendCx;
-use super::data::{Frame, Hold, Stream};
-use super::peer::Peer;
+use super::{Frame, Hold, Peer, SendCx, Stream};
 use crate::error::{Error, ErrorKind};
 use crate::event::Signal;
 use crate::protocol::pacing::{Acks, Match};

@@ -1,0 +1,69 @@
+//! A sender's start-up: ZRINIT, ZSINIT and ZFREECNT (8.1).
+
+use super::*;
+
+impl Dialogue {
+    pub fn follow(&mut self, common: &mut Common, zrinit: &Header) -> Result<(), Error> {
+        if !matches!(self.state, State::Unstarted) {
+            return Err(ErrorKind::WrongState.because("the session has begun"));
+        }
+        common.watchdog.hear();
+        self.peer.learn(common, zrinit);
+        self.state = State::Idle;
+        Ok(())
+    }
+
+    /// The byte with which a YMODEM receiver has asked to start, if the line then went quiet.
+    pub fn ymodem_request(&self) -> Option<u8> {
+        if let State::Inviting { ymodem } = self.state { ymodem } else { None }
+    }
+
+    pub(super) fn on_first_zrinit(&mut self, cx: &mut SendCx<'_>, zrinit: &Header) {
+        cx.watchdog.hear();
+        self.peer.learn(cx, zrinit);
+        if matches!(self.state, State::Inviting { .. }) {
+            self.peer.first_answer = cx.now.since(self.asked.at);
+        }
+        let options = &cx.options;
+        let escapes = matches!(options.escape, Escape::Controls | Escape::All);
+        let announces = escapes && !self.peer.wants_controls_escaped && !options.physio();
+        if !announces && options.attention.0.is_empty() {
+            return self.introduced(cx);
+        }
+        self.parcel.header =
+            Header::with_flags(FrameType::ZSINIT, [if escapes { ESCCTL } else { 0 }, 0, 0, 0]);
+        self.parcel.data.clear();
+        self.parcel.data.extend(&options.attention.0);
+        self.parcel.data.push(0);
+        self.enter(cx, State::Introducing);
+    }
+
+    pub(super) fn introduced(&mut self, cx: &mut SendCx<'_>) {
+        let next = if FULL && cx.options.free_space { State::AskingSpace } else { State::Idle };
+        self.enter(cx, next);
+    }
+
+    pub(super) fn learn_space(&mut self, cx: &mut SendCx<'_>, free: u32) {
+        // The specification's "no limit" is 0; lrz says it with all ones, and Omen's rz with 31.
+        let free = (!matches!(free, 0 | u32::MAX | 0x7fff_ffff)).then_some(free.into());
+        cx.tell(Event::FreeSpace(free));
+        self.enter(cx, State::Idle);
+    }
+
+    /// One extra ZRINIT usually just crossed our ZRQINIT, and repeating the request at once would
+    /// leave a stale answer on the line. But it is also how rz says that a header was damaged.
+    pub(super) fn on_extra_zrinit(&mut self, cx: &mut SendCx<'_>) -> Step {
+        if self.refusals > 0 && self.repeats > 0 {
+            return self.refused(cx);
+        }
+        self.refusals = 1;
+        let wait = self
+            .peer
+            .brisk_retry_time(cx)
+            .max(2 * cx.now.since(self.asked.at).min(4 * SECOND) + SECOND);
+        if !matches!(self.state, State::Commanding { .. }) {
+            cx.arm(wait);
+        }
+        Ok(())
+    }
+}
