@@ -131,8 +131,8 @@ CASE(a_detection_is_handed_to_a_link_and_the_prompt_comes_back) {
     EQUAL(detector.feed(input, [&](std::string_view text) { shown += text; }),
           ZMODEM_DETECTION_DOWNLOAD);
 
-    zmodem::Link link(
-        thrower, [](std::string_view data, uint32_t) { return static_cast<int>(data.size()); });
+    zmodem::Link link([](char *, size_t, uint32_t) { return ZMODEM_ERROR_CLOSED; },
+                      [](std::string_view data, uint32_t) { return int(data.size()); });
     link.leftover = detector.header().append(input);
     EQUAL(outcome([&] { zmodem::receive(link, "."); }), ZMODEM_ERROR_PEER_CANCELLED);
     CHECK(shown == "$ sz x\r\n" && link.leftover == "$ ");
