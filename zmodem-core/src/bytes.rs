@@ -92,6 +92,17 @@ pub(crate) fn tail_mut(bytes: &mut [u8], count: usize) -> &mut [u8] {
     bytes.get_mut(count..).unwrap_or_default()
 }
 
+/// Buffers that the kernel copies start on a cache line. At the 16 bytes past one that `malloc`
+/// gives, AMD's processors copy them several times as slowly.
+#[cfg(feature = "std")]
+pub(crate) const CACHE_LINE: usize = 64;
+
+/// How far into `bytes` the first cache line starts.
+#[cfg(feature = "std")]
+pub(crate) fn cache_line_gap(bytes: &[u8]) -> usize {
+    bytes.as_ptr().addr().wrapping_neg() % CACHE_LINE
+}
+
 /// Shows a peer's bytes as UTF-8, with control characters and invalid bytes as `\xNN`.
 #[derive(Clone, Copy, Debug)]
 pub struct Printable<'a>(pub &'a [u8]);

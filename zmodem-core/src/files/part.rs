@@ -9,6 +9,7 @@ use cap_fs_ext::{FollowSymlinks, MetadataExt, OpenOptionsFollowExt, OpenOptionsS
 use cap_std::fs::{Dir, Metadata, OpenOptions};
 
 use super::names;
+use crate::bytes::cache_line_gap;
 use crate::wire::crc32;
 
 /// Writes are gathered up to this size.
@@ -53,7 +54,9 @@ pub struct Part {
     pub file: File,
     /// The file's length, with what is still held back.
     pub len: u64,
+    /// Bytes not yet written, after `gap` unused ones.
     held: Vec<u8>,
+    gap: usize,
 }
 
 impl Part {
@@ -91,7 +94,7 @@ impl Part {
     }
 
     pub fn new(name: String, file: File, len: u64) -> Self {
-        Self { name, file, len, held: Vec::new() }
+        Self { name, file, len, held: Vec::new(), gap: 0 }
     }
 
     /// Makes the file `len` bytes long, to be written on from there.
@@ -118,8 +121,9 @@ impl Part {
 
     pub fn flush(&mut self) -> io::Result<()> {
         // After a failure nothing is written again, so the part stays a prefix.
-        let written = self.file.write_all(&self.held);
-        self.held.clear();
+        let written = self.file.write_all(&self.held[self.gap..]);
+        self.gap = cache_line_gap(&self.held);
+        self.held.resize(self.gap, 0);
         written
     }
 }

@@ -10,7 +10,7 @@ use std::vec::Vec;
 
 use super::file_error;
 use super::window::{Filled, REACH, Window};
-use crate::bytes::tail;
+use crate::bytes::{CACHE_LINE, cache_line_gap, tail};
 use crate::error::{Error, ErrorKind};
 use crate::store::{Chunk, Next, Source};
 use crate::wire::FileInfo;
@@ -227,7 +227,9 @@ impl Source for FileSource {
     fn read(&mut self, offset: u64) -> Result<Chunk<'_>, Error> {
         let Entry { name, content, .. } = self.current.as_mut().ok_or(ErrorKind::WrongState)?;
         let failure = |cause| Error::from_io(ErrorKind::File, &cause).about(name);
-        self.cache.resize(READ_SIZE, 0);
+        self.cache.resize(READ_SIZE + CACHE_LINE, 0);
+        let gap = cache_line_gap(&self.cache);
+        let cache = &mut self.cache[gap..gap + READ_SIZE];
         let data = match content {
             Content::Path(_) => return Err(ErrorKind::WrongState.into()),
             Content::Bytes(bytes) => tail(bytes, usize::try_from(offset).unwrap_or(usize::MAX)),
@@ -238,18 +240,18 @@ impl Source for FileSource {
                             .seek(SeekFrom::Start(origin.saturating_add(offset)))
                             .map_err(failure)?;
                     }
-                    let Some(count) = read_some(reader, &mut self.cache).map_err(failure)? else {
+                    let Some(count) = read_some(reader, cache).map_err(failure)? else {
                         return Ok(Chunk::Later);
                     };
                     (self.cache_start, self.cached, *position) =
                         (offset, count, offset + count as u64);
                 }
-                &self.cache[(offset - self.cache_start) as usize..self.cached]
+                &cache[(offset - self.cache_start) as usize..self.cached]
             }
             Content::Stream(reader) => {
                 return self.window.read(offset, |_, bytes| {
-                    let count = read_some(reader, &mut self.cache).map_err(failure)?;
-                    bytes.extend_from_slice(&self.cache[..count.unwrap_or(0)]);
+                    let count = read_some(reader, cache).map_err(failure)?;
+                    bytes.extend_from_slice(&cache[..count.unwrap_or(0)]);
                     Ok(count.map_or(Filled::Later, |count| {
                         if count == 0 { Filled::End } else { Filled::More }
                     }))

@@ -11,6 +11,7 @@ use core::time::Duration;
 #[cfg(all(feature = "std", unix))]
 pub use fd::FdLink;
 
+use crate::FULL;
 use crate::error::{Error, ErrorKind};
 use crate::event::Signal;
 use crate::session::Session;
@@ -65,8 +66,10 @@ impl<L: Link + ?Sized> Link for &mut L {
 /// Moves bytes between a link and one session after another.
 pub struct Pump<L, B> {
     link: L,
-    /// Input in the first half, output in the second.
+    /// Input, then output: `half` bytes each, from `start`.
     buffer: B,
+    start: usize,
+    half: usize,
     unread: Range<usize>,
     unwritten: Range<usize>,
     /// How much output to take at once: large on a fast line, small on a slow one.
@@ -84,7 +87,13 @@ pub struct Pump<L, B> {
 impl<L: Link> Pump<L, std::vec::Vec<u8>> {
     /// A pump with buffers for the fastest of lines.
     pub fn new(link: L) -> Self {
-        Self::with_buffer(link, std::vec![0; 256 << 10])
+        let half = 128 << 10;
+        let buffer = std::vec![0; 2 * half + crate::bytes::CACHE_LINE];
+        Self {
+            start: crate::bytes::cache_line_gap(&buffer),
+            half,
+            ..Self::with_buffer(link, buffer)
+        }
     }
 }
 
@@ -93,6 +102,8 @@ impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
     pub fn with_buffer(link: L, buffer: B) -> Self {
         Self {
             link,
+            start: 0,
+            half: buffer.as_ref().len() / 2,
             buffer,
             unread: 0..0,
             unwritten: 0..0,
@@ -168,9 +179,12 @@ impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
             None => {}
         }
         if self.unwritten.is_empty() {
-            let buffer = self.buffer.as_mut();
-            let (start, end) = (buffer.len() / 2, buffer.len());
-            let room = buffer.get_mut(start..end.min(start + self.batch)).unwrap_or_default();
+            let start = self.start + self.half;
+            let room = self
+                .buffer
+                .as_mut()
+                .get_mut(start..start + self.batch.min(self.half))
+                .unwrap_or_default();
             self.unwritten = start..start + session.take_output(now, room);
             self.batch_taken = now;
         } else {
@@ -182,7 +196,7 @@ impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
         match self.write(Self::wait(session, now)) {
             Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
             Err(error) => (self.write_error, self.unwritten) = (Some(error), 0..0),
-            Ok(()) if self.unwritten.is_empty() => self.resize_batch(),
+            Ok(()) if FULL && self.unwritten.is_empty() => self.resize_batch(),
             Ok(()) => {}
         }
         Ok(true)
@@ -200,11 +214,10 @@ impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
     }
 
     fn resize_batch(&mut self) {
-        let half = self.buffer.as_ref().len() / 2;
         if self.now().since(self.batch_taken) > BRISK_WRITE {
             self.batch = (self.batch / 4).max(SMALLEST_BATCH);
-        } else if self.unwritten.end - half >= self.batch {
-            self.batch = (self.batch * 2).min(half);
+        } else if self.unwritten.end - self.start - self.half >= self.batch {
+            self.batch = (self.batch * 2).min(self.half);
         }
     }
 
@@ -213,18 +226,20 @@ impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
             return Ok(());
         }
         let wait = if busy { 0 } else { Self::wait(session, self.now()) };
-        let buffer = self.buffer.as_mut();
-        let half = buffer.len() / 2;
+        let Self { start, half, .. } = *self;
         if half == 0 {
             return Err(ErrorKind::InvalidArgument.because("the pump's buffer is too small"));
         }
-        let count = self.link.read(buffer.get_mut(..half).unwrap_or_default(), duration(wait))?;
+        let count = self.link.read(
+            self.buffer.as_mut().get_mut(start..start + half).unwrap_or_default(),
+            duration(wait),
+        )?;
         if count > half {
             return Err(
                 ErrorKind::InvalidArgument.because("the link read more than there was room for")
             );
         }
-        self.unread = 0..count;
+        self.unread = start..start + count;
         self.count_wait(count, wait);
         match self.write_error {
             Some(error) if count == 0 => Err(error),

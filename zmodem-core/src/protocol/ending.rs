@@ -17,6 +17,9 @@ const REST_WAIT: Span = 100 * MILLISECOND;
 const BLOCKED_WAIT: Span = SECOND;
 /// After a pause this long, what comes may be a prompt rather than the stream.
 const PAUSE: Span = 50 * MILLISECOND;
+/// A data frame that outlasts either of these has missed our cancel.
+const MISSED_BYTES: u32 = 256 << 10;
+const MISSED_WAIT: Span = 2 * SECOND;
 const DRAIN_LIMIT: u32 = 64 << 20;
 const REPEATED_ZFIN: &[u8] = b"**\x18B08";
 
@@ -48,6 +51,9 @@ pub struct Ending {
     last_heard: Moment,
     /// Answer a ZFIN with "OO".
     signs_off: bool,
+    /// The peer began a data frame after our cancel. sz does not see a cancel that came in one read
+    /// with the ZRPOS before it, so if the frame goes on for long, the cancel is sent once more.
+    may_have_missed: bool,
 }
 
 impl Ending {
@@ -61,6 +67,7 @@ impl Ending {
             began: None,
             last_heard: Moment::NEVER,
             signs_off: false,
+            may_have_missed: false,
         }
     }
 
@@ -219,6 +226,17 @@ impl Ending {
                 outbox.push(b"OO");
                 (self.stage, self.quiet) = (Stage::Trailer, REST_WAIT);
                 return true;
+            }
+            Some(Token::Header(header)) if FULL && header.kind == FrameType::ZDATA => {
+                self.may_have_missed = true;
+            }
+            Some(Token::Subpacket { .. }) if FULL && self.may_have_missed => {
+                let lasted = self.began.map_or(0, |began| self.last_heard.since(began));
+                if self.drained > MISSED_BYTES || lasted > self.quiet + MISSED_WAIT {
+                    self.may_have_missed = false;
+                    outbox.push(&[ZDLE; 8]);
+                    outbox.push(&[BACKSPACE; 10]);
+                }
             }
             Some(Token::Cancel) => (drain.marked, self.quiet) = (true, REST_WAIT),
             _ => {}

@@ -197,7 +197,7 @@ impl Pacer {
     }
 
     pub fn probe_is_due(&self, wire: u64) -> bool {
-        let held = bytes_in(self.rate, self.round_trip.unwrap_or(0));
+        let held = bytes_in(self.rate, self.round_trip.unwrap_or(0).max(40 * MILLISECOND));
         let spacing = match self.acks {
             Acks::Given => (self.pipe() / 8).min((held / 8).max(128 << 10)),
             Acks::Untested | Acks::Withheld => 0,

@@ -35,8 +35,10 @@ pub fn crc32(so_far: u32, data: &[u8]) -> u32 {
     digest.finalize()
 }
 
-/// Data at least this long is not read a second time for the file's checksum.
-pub(crate) const WORTH_JOINING: usize = if cfg!(feature = "std") { 2048 } else { usize::MAX };
+/// Whether joining the CRC of `len` bytes to the file's checksum beats reading them again.
+pub(crate) const fn is_worth_joining(len: usize) -> bool {
+    cfg!(feature = "std") && len >= 2048
+}
 
 /// Continues a CRC-32 over `len` bytes whose own CRC-32 is `next`.
 pub(crate) fn crc32_join(so_far: u32, next: u32, len: u64) -> u32 {

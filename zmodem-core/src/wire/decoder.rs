@@ -1,6 +1,6 @@
 //! Reads frames from a byte stream that may be split, or damaged, anywhere.
 
-use super::checksum::{Running, WORTH_JOINING};
+use super::checksum::{Running, is_worth_joining};
 use super::rle::Expander;
 use super::{
     Encoding, FrameEnd, FrameType, Header, ZDLE, ZPAD, ZRUB0, ZRUB1, is_flow_control, kernel,
@@ -380,7 +380,7 @@ impl Decoder {
         if !good {
             return Err(Damage::Crc);
         }
-        self.data_crc = data_crc.wide().filter(|_| data.len() >= WORTH_JOINING);
+        self.data_crc = data_crc.wide().filter(|_| is_worth_joining(data.len()));
         self.offset = self.offset.map(|offset| offset.wrapping_add(len as u64));
         self.expect_subpacket(self.encoding);
         if end.ends_frame() {

@@ -13,8 +13,8 @@ mod kernel;
 mod rle;
 mod subpacket;
 
-pub(crate) use checksum::{WORTH_JOINING, crc32_join, crc32_zeros};
 pub use checksum::{crc16, crc32};
+pub(crate) use checksum::{crc32_join, crc32_zeros, is_worth_joining};
 pub(crate) use decoder::Binding;
 pub use decoder::{Damage, Decoder, Token};
 pub use escape::Escaper;

@@ -14,8 +14,8 @@ use crate::protocol::timing::RESPONSE_TIME;
 use crate::protocol::{MAX_FAILURES, Step};
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::{
-    Binding, Damage, Encoding, FrameEnd, FrameType, Header, Token, WORTH_JOINING, crc32,
-    crc32_join, crc32_zeros, hides_a_frame_end,
+    Binding, Damage, Encoding, FrameEnd, FrameType, Header, Token, crc32, crc32_join, crc32_zeros,
+    hides_a_frame_end, is_worth_joining,
 };
 
 /// Rewinds of stored data without ever getting further.
@@ -355,7 +355,7 @@ impl Intake {
                 let hole = if FULL { offset - self.stored } else { 0 };
                 let before = crc32_zeros(self.checksum, hole);
                 self.checksum = match cx.decoder.data_crc {
-                    Some(crc) if new.len() == data.len() && new.len() >= WORTH_JOINING => {
+                    Some(crc) if new.len() == data.len() && is_worth_joining(new.len()) => {
                         crc32_join(before, crc, new.len() as u64)
                     }
                     _ => crc32(before, new),

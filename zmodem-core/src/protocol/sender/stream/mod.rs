@@ -20,8 +20,8 @@ use crate::protocol::timing::POLL_INTERVAL;
 use crate::store::{Chunk, Offer};
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::{
-    FrameEnd, FrameType, Header, SubpacketWriter, WORTH_JOINING, ZDLE, ZPAD, crc32, crc32_join,
-    crc32_zeros,
+    FrameEnd, FrameType, Header, SubpacketWriter, ZDLE, ZPAD, crc32, crc32_join, crc32_zeros,
+    is_worth_joining,
 };
 use recovery::Recovery;
 pub use terms::Terms;
@@ -221,7 +221,7 @@ impl Stream {
         // A long subpacket of new data joins the checksum at its end, by its own CRC.
         let len = (self.offset - *start) as usize + *left;
         let joins =
-            FULL && len >= WORTH_JOINING && *start == self.summed && writer.data_crc().is_some();
+            FULL && is_worth_joining(len) && *start == self.summed && writer.data_crc().is_some();
         let (is_last, pauses) = match cx.files.read(self.offset)? {
             Chunk::Data(data @ [_, ..]) if *left != 0 => {
                 let (read, written) =
