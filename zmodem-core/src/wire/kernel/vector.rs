@@ -131,15 +131,20 @@ pub(super) unsafe fn escape<V: Vector>(
     let rubout = splat(if escaper.rubouts { 0x7f } else { 0xff });
     let at_sign = splat(if escaper.guards_telenet { b'@' } else { 0xff });
 
-    // The first byte goes alone, so that every block has one before it.
-    let (mut read, mut written) = escape_scalar(escaper, &data[..data.len().min(1)], output);
+    // The first block has no byte before it in memory, so a copy stands in.
+    let mut before_first = [escaper.last; 1 + WIDEST];
+    if let Some(first) = data.get(..V::WIDTH) {
+        before_first[1..=V::WIDTH].copy_from_slice(first);
+    }
+    let (mut read, mut written) = (0, 0);
     while read + V::WIDTH <= data.len() && written + 2 * V::WIDTH + 16 <= output.len() {
-        // SAFETY: `read` is at least 1, and the loop's test covers the block.
-        let (block, before) =
-            unsafe { (V::load(data.as_ptr().add(read)), V::load(data.as_ptr().add(read - 1))) };
+        let before =
+            if read == 0 { before_first.as_ptr() } else { data.as_ptr().wrapping_add(read - 1) };
+        // SAFETY: the loop's test covers the block, and so the one that starts a byte earlier.
+        let (block, before) = unsafe { (V::load(data.as_ptr().add(read)), V::load(before)) };
         let low = block.and(splat(0x7f));
         if low.equals(rubout).mask() != 0 {
-            escaper.last = data[read - 1];
+            escaper.last = if read == 0 { before_first[0] } else { data[read - 1] };
             written +=
                 escape_scalar(escaper, &data[read..read + V::WIDTH], &mut output[written..]).1;
         } else {
