@@ -12,7 +12,7 @@ pub enum Event<'a> {
     /// [`Reply::Later`].
     Offer(&'a Offer<'a>),
     /// The file moved on. There is one at its start and, when it is done, one at its end.
-    Progress(Progress),
+    Progress(&'a Progress),
     /// The file ended.
     #[non_exhaustive]
     Finished {

@@ -303,7 +303,7 @@ impl Observer for Events {
                 });
             }
             Event::Progress(progress) => {
-                let progress = zmodem_progress::from(&progress);
+                let progress = zmodem_progress::from(progress);
                 told.progress = &progress;
                 return self.tell(told, ZMODEM_EVENT_PROGRESS);
             }

@@ -176,7 +176,7 @@ impl zmodem_link {
         #[cfg(feature = "std")]
         let mut pump = Pump::new(line);
         #[cfg(not(feature = "std"))]
-        let mut pump = Pump::with_buffer(line, [0; 64]);
+        let mut pump = Pump::with_buffer(line, [0; 32]);
 
         // SAFETY: the header's contract.
         let initial = unsafe { bytes(self.initial, self.initial_size.take())? };

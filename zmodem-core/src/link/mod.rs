@@ -98,7 +98,7 @@ impl<L: Link> Pump<L, std::vec::Vec<u8>> {
 }
 
 impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
-    /// A pump that works in `buffer`, which needs at least 2 bytes; 64 do for a UART.
+    /// A pump that works in `buffer`, which needs at least 2 bytes; 32 do for a UART.
     pub fn with_buffer(link: L, buffer: B) -> Self {
         Self {
             link,

@@ -105,8 +105,8 @@ impl Common {
         if sent >= ledger.milestone || self.now.since(ledger.reported_at) >= REPORT_INTERVAL {
             let step = progress.size.map_or(UNSIZED_REPORT_STEP, |size| size >> 7);
             (ledger.reported_at, ledger.milestone) = (self.now, sent.saturating_add(step.max(1)));
-            let event = Event::Progress(*progress);
-            self.tell(observer, event);
+            let reply = observer.event(Event::Progress(progress));
+            self.note_wish(reply);
         }
     }
 

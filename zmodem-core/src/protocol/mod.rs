@@ -131,7 +131,10 @@ impl<M: Machine> Cx<'_, M> {
 
 impl Common {
     fn tell(&mut self, observer: &mut dyn Observer, event: Event<'_>) -> Reply {
-        let reply = observer.event(event);
+        self.note_wish(observer.event(event))
+    }
+
+    fn note_wish(&mut self, reply: Reply) -> Reply {
         if matches!(reply, Reply::Skip | Reply::Cancel) && self.wish != Reply::Cancel {
             self.wish = reply;
         }

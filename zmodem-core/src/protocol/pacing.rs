@@ -8,7 +8,7 @@
 use super::timing::SLOWEST_BYTE;
 use crate::time::{MILLISECOND, Moment, SECOND, Span, span, ticks};
 
-const PROBES: usize = 32;
+const PROBES: usize = if crate::FULL { 32 } else { 12 };
 /// Slots that only a probe which must be sent can take.
 const RESERVED_PROBES: usize = 4;
 const SHORTEST: usize = 32;

@@ -113,7 +113,7 @@ impl Observer for Log {
                 return self.to_offer;
             }
             Event::Progress(progress) => {
-                self.progress.push(progress);
+                self.progress.push(*progress);
                 return Reply::Continue;
             }
             Event::Finished { outcome, bytes, stored_as, .. } => {

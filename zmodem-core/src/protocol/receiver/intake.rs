@@ -127,8 +127,9 @@ pub struct Intake {
 }
 
 impl Intake {
-    pub fn new(cx: &mut ReceiveCx<'_>, manner: &Manner, terms: Terms, start: u64) -> Self {
-        let mut intake = Self {
+    #[inline(always)]
+    pub fn new(terms: Terms, start: u64, now: Moment) -> Self {
+        Self {
             terms,
             phase: Phase::After(FrameEnd::End),
             start,
@@ -137,7 +138,7 @@ impl Intake {
             furthest: start,
             cursor: start,
             checksum: terms.fingerprint,
-            invited_at: Some(cx.now),
+            invited_at: Some(now),
             acked: start,
             ack_is_due: false,
             unflushed_since: None,
@@ -148,11 +149,14 @@ impl Intake {
             failures: 0,
             setbacks: 0,
             mismatches: 0,
-        };
-        intake.request(cx, manner);
-        intake.phase = Phase::Requested { stale: 0, last: Stale::Closed };
-        cx.common.start_progress(cx.observer, start);
-        intake
+        }
+    }
+
+    /// Sends the ZRPOS that accepts the offer.
+    pub fn begin(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner) {
+        self.request(cx, manner);
+        self.phase = Phase::Requested { stale: 0, last: Stale::Closed };
+        cx.common.start_progress(cx.observer, self.start);
     }
 
     /// Sends ZRPOS for the first byte that is missing.

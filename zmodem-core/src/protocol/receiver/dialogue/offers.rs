@@ -119,8 +119,12 @@ impl Dialogue {
             Ok(Answer::Accept) => 0,
             Ok(Answer::AcceptAt(offset)) => offset,
         };
-        self.state = State::Receiving(Intake::new(cx, &self.manner, terms, start));
-        if terms.reaches(start) { Ok(()) } else { Err(ErrorKind::TooLarge.into()) }
+        self.state = State::Receiving(Intake::new(terms, start, cx.now));
+        match &mut self.state {
+            State::Receiving(intake) if terms.reaches(start) => intake.begin(cx, &self.manner),
+            _ => return Err(ErrorKind::TooLarge.into()),
+        }
+        Ok(())
     }
 
     pub(super) fn ask_for_crc(&mut self, cx: &mut ReceiveCx<'_>) {
