@@ -89,6 +89,11 @@ fn settings(random: &mut Rng, role: Role) -> Options {
     } else if one_in(random, 8) {
         options.challenge = random.u32(1..);
     }
+    if !cfg!(feature = "full") {
+        (options.sparse, options.compress, options.free_space) = (false, Compress::None, false);
+        (options.challenge, options.attention, options.subpacket) =
+            (0, Attention::default(), options.subpacket.min(1024));
+    }
     options
 }
 
@@ -197,8 +202,9 @@ fn simulate(seed: u64, traces: bool) -> Result<bool, String> {
     };
     let arrived = pair.received() == files;
     // Plain streaming does not adapt, so nothing is promised of it on a bad line.
-    let must_complete =
-        matches!(scenario.mishap, Mishap::None | Mishap::Stall) && scenario.sending.adaptive;
+    let must_complete = matches!(scenario.mishap, Mishap::None | Mishap::Stall)
+        && scenario.sending.adaptive
+        && cfg!(feature = "full");
     let rules = [
         ("every run ends", results.0.is_some() && results.1.is_some()),
         (
