@@ -11,6 +11,7 @@ PYTEST_FLAGS ?= -q -n 4
 include $(sort $(wildcard mk/*.mk))
 
 $(VENV)/ready: tests/requirements.txt
+	$(PYTHON) -c 'import ensurepip' 2>/dev/null || mk/need ensurepip:python3-venv
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install -q -r $<
 	touch $@

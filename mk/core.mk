@@ -25,6 +25,7 @@ test-core: peers
 
 lint: lint-core
 lint-core:
+	mk/need c++:g++
 	$(CARGO) clippy -p zmodem-core --no-default-features -- -D warnings
 	$(CARGO) clippy -p zmodem-core --no-default-features --features full -- -D warnings
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check

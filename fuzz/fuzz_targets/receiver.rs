@@ -63,7 +63,9 @@ impl Sink for Strict {
     }
 }
 
-libfuzzer_sys::fuzz_target!(|input: (Settings, Vec<u8>, Vec<(u8, u64)>, Vec<Move>)| {
+type Input = (Settings, Vec<u8>, Vec<(u8, u64)>, Vec<Move>);
+
+libfuzzer_sys::fuzz_target!(|input: Input| {
     let (settings, replies, answers, moves) = input;
     let sink = Converting::new(Strict { answers, open: None, sparse: false }, &settings.options());
     let mut receiver =

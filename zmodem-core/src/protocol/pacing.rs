@@ -199,7 +199,10 @@ impl Pacer {
     pub fn probe_is_due(&self, wire: u64) -> bool {
         let held = bytes_in(self.rate, self.round_trip.unwrap_or(0).max(40 * MILLISECOND));
         let spacing = match self.acks {
-            Acks::Given => (self.pipe() / 8).min((held / 8).max(128 << 10)),
+            // A coarse clock can make the rate look endless, so the gap only doubles, up to a bound.
+            Acks::Given => {
+                (self.pipe() / 8).min((held / 8).min(self.run).clamp(128 << 10, 8 << 20))
+            }
             Acks::Untested | Acks::Withheld => 0,
         };
         let fresh = self.outstanding().iter().filter(|probe| !probe.stale).count();
