@@ -54,6 +54,7 @@ mod options;
 mod protocol;
 mod session;
 #[cfg(feature = "sim")]
+#[doc(hidden)]
 pub mod sim;
 mod store;
 mod time;

@@ -135,6 +135,9 @@ impl Default for Attention {
 }
 
 /// Settings. Start from [`Options::default`]. A role ignores those of the other role.
+///
+/// What a receiver does about names and existing files is its sink's to carry out, so give a
+/// `DirectorySink` the same options.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Options {
@@ -166,7 +169,7 @@ pub struct Options {
     pub existing: Option<Existing>,
     /// Transfer only files that the receiver already has (ZMSKNOLOC).
     pub only_existing: bool,
-    /// Sender: walk into folders. Receiver: create the folders in a name.
+    /// Receiver: create the folders in a name. A sender gives it to `FileSource::add_path`.
     pub recursive: bool,
     /// Leave runs of zeros unsent. Both ends must ask.
     pub sparse: bool,

@@ -155,7 +155,8 @@ pub trait Sink {
         None
     }
 
-    /// Whether this sink acts on [`Offer::lzw`] and [`Offer::text`].
+    /// Whether this sink acts on [`Offer::lzw`] and [`Offer::text`]. It must then hold what it
+    /// expands to `max_bytes` itself.
     fn converts(&self) -> bool {
         false
     }

@@ -126,12 +126,44 @@ impl Incoming {
         self.existing.as_ref().filter(|existing| existing.is_file()).map(Metadata::len)
     }
 
+    /// What the rules say about the thing that has the name.
+    fn verdict(&self) -> Option<Action> {
+        let existing = self.existing.as_ref()?;
+        let modified = existing
+            .modified()
+            .ok()
+            .and_then(|time| time.into_std().duration_since(UNIX_EPOCH).ok());
+        let version =
+            Version { size: Some(existing.len()), modified: modified.map(|since| since.as_secs()) };
+        Some(match self.rules.decide(self.version, version) {
+            // A folder or a link is never replaced, nor written through.
+            Action::Replace | Action::Append if !existing.is_file() => Action::Rename,
+            action => action,
+        })
+    }
+
+    /// New content for an old file does not change who may read it, unless the sender says.
+    fn final_mode(&self) -> Option<u32> {
+        #[cfg(unix)]
+        let old = self.existing.as_ref().map(cap_std::fs::MetadataExt::mode);
+        #[cfg(not(unix))]
+        let old = None;
+        match self.action {
+            Action::Append => old,
+            Action::Replace => self.mode.or(old),
+            Action::Rename | Action::Skip => self.mode,
+        }
+    }
+
     fn consider_existing(&mut self, folder: &Dir, options: &Options) -> io::Result<Answer> {
         let (Some(length), Some(size)) = (self.existing_len(), self.version.size) else {
             return self.consider_part(folder, options);
         };
         let may_be_same = length == size && (self.resume || self.rules.compares_crcs());
-        let may_extend = (1..size).contains(&length) && self.resume && options.resume_existing;
+        let may_extend = (1..size).contains(&length)
+            && self.resume
+            && options.resume_existing
+            && self.verdict() != Some(Action::Skip);
         if !may_be_same && !may_extend {
             return self.consider_part(folder, options);
         }
@@ -154,23 +186,12 @@ impl Incoming {
 
     fn consider_part(&mut self, folder: &Dir, options: &Options) -> io::Result<Answer> {
         self.candidate = Candidate::Part;
-        if let Some(existing) = &self.existing {
-            let modified = existing
-                .modified()
-                .ok()
-                .and_then(|time| time.into_std().duration_since(UNIX_EPOCH).ok());
-            let version = Version {
-                size: Some(existing.len()),
-                modified: modified.map(|since| since.as_secs()),
-            };
-            self.action = match self.rules.decide(self.version, version) {
-                Action::Skip => return Ok(Answer::Skip(SkipReason::Exists)),
-                // A folder or a link is never replaced, nor written through.
-                _ if !existing.is_file() => Action::Rename,
-                action => action,
-            };
+        self.action = self.verdict().unwrap_or(Action::Rename);
+        if self.action == Action::Skip {
+            return Ok(Answer::Skip(SkipReason::Exists));
         }
-        let part = self.part.insert(Part::claim(folder, &self.name, self.mode)?);
+        let part = Part::claim(folder, &self.name, self.final_mode())?;
+        let part = self.part.insert(part);
         let length = part.len;
         let may_resume = self.resume
             && self.action != Action::Append
@@ -195,8 +216,8 @@ impl Incoming {
 
     /// Gives the whole file its date, its mode and its name, and returns that.
     fn complete(&mut self, folder: &Dir) -> io::Result<String> {
-        let part = self.part.as_mut().ok_or(io::ErrorKind::NotFound)?;
-        part.flush()?;
+        self.part()?.finish()?;
+        let part = self.part.as_ref().ok_or(io::ErrorKind::NotFound)?;
         // Some file systems have no dates or modes, and the content is what matters.
         if let Some(time) = self
             .version
@@ -206,19 +227,10 @@ impl Incoming {
             let _ = part.file.set_modified(time);
         }
         #[cfg(unix)]
-        {
-            // New content for an old file does not change who may read it, unless the sender says.
-            let old = self
-                .existing
-                .as_ref()
-                .filter(|_| self.action != Action::Rename)
-                .map(cap_std::fs::MetadataExt::mode);
-            if let Some(mode) = if self.action == Action::Append { old } else { self.mode.or(old) }
-            {
-                let _ = part
-                    .file
-                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode & 0o777));
-            }
+        if let Some(mode) = self.final_mode() {
+            let _ = part
+                .file
+                .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode & 0o777));
         }
         if part.name == self.name {
             return Ok(self.name.clone());

@@ -46,8 +46,8 @@ impl MemorySink {
         &self.files
     }
 
-    /// The files, to take away those that have ended. The limit still counts them.
-    pub fn files_mut(&mut self) -> &mut Vec<MemoryFile> {
+    /// The files, to take the data of those that have ended. The limit still counts it.
+    pub fn files_mut(&mut self) -> &mut [MemoryFile] {
         &mut self.files
     }
 

@@ -49,6 +49,18 @@ pub fn rename_if_free(folder: &Dir, from: &str, to: &str) -> io::Result<bool> {
     }
 }
 
+#[cfg(target_os = "linux")]
+fn is_remote(file: &File) -> bool {
+    const NFS_SMB_CIFS_FUSE: [u32; 4] = [0x6969, 0xfe53_4d42, 0xff53_4d42, 0x6573_5546];
+    rustix::fs::fstatfs(file)
+        .is_ok_and(|system| NFS_SMB_CIFS_FUSE.contains(&(system.f_type as u32)))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_remote(_: &File) -> bool {
+    false
+}
+
 pub struct Part {
     pub name: String,
     pub file: File,
@@ -87,6 +99,13 @@ impl Part {
             let is_same =
                 folder.symlink_metadata(&name).is_ok_and(|named| named.ino() == opened.ino());
             if is_same && opened.is_file() && opened.nlink() == 1 {
+                // An old part may be more open than this file is to be.
+                #[cfg(unix)]
+                if let Some(mode) = mode.filter(|_| opened.len() != 0) {
+                    let kept = cap_std::fs::MetadataExt::mode(&opened) & (mode & 0o666 | 0o600);
+                    let _ =
+                        file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(kept));
+                }
                 return Ok(Self::new(name, file, opened.len()));
             }
         }
@@ -117,6 +136,26 @@ impl Part {
         self.held.extend_from_slice(data);
         self.len += data.len() as u64;
         if self.held.len() >= WRITE_SIZE { self.flush() } else { Ok(()) }
+    }
+
+    /// A network file system reports a failed write only at a sync or the close, and `File` drops
+    /// the close's error.
+    pub fn finish(&mut self) -> io::Result<()> {
+        self.flush()?;
+        if !is_remote(&self.file) {
+            return Ok(());
+        }
+        match self.file.sync_data() {
+            Err(cause)
+                if matches!(
+                    cause.kind(),
+                    io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported
+                ) =>
+            {
+                Ok(())
+            }
+            synced => synced,
+        }
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

@@ -102,8 +102,8 @@ impl<M: Machine> Running<'_, M> {
             }
             let (count, step) = self.machine.feed(&mut self.cx, tail(input, used));
             used += count;
-            let Common { watchdog, now, .. } = &mut *self.cx;
-            let step = step.and(watchdog.count_bytes(count, *now));
+            let Common { watchdog, decoder, now, .. } = &mut *self.cx;
+            let step = step.and(watchdog.count_bytes(count, decoder.in_frame(), *now));
             self.settle(step);
         }
         used
@@ -129,6 +129,10 @@ impl<M: Machine> Running<'_, M> {
                     break;
                 }
             }
+        }
+        if written != 0 {
+            // The caller would hear of it only after these bytes, and drop them too.
+            self.cx.signal.take_if(|signal| *signal == Signal::Purge);
         }
         if written == output.len() {
             // The caller comes back when the line has room; a wake-up before then would spin.

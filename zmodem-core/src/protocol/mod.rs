@@ -35,7 +35,7 @@ use crate::bytes::head;
 use crate::error::{Error, ErrorKind};
 use crate::event::{Event, Observer, Reply, Signal};
 use crate::options::Options;
-use crate::time::{Instant, Moment, Span};
+use crate::time::{Instant, Moment, SECOND, Span};
 use crate::wire::{Decoder, Token};
 use ending::Ending;
 use ledger::Ledger;
@@ -145,14 +145,20 @@ impl Common {
     fn decode(&mut self, input: &[u8], buffer: &mut [u8]) -> (usize, Step<Option<Token>>) {
         let (used, token) = self.decoder.decode(input, buffer);
         self.symptoms.note(head(input, used), token.as_ref(), self.watchdog.has_heard());
-        if self.symptoms.lacks_zdle() {
+        if self.symptoms.lacks_zdle() && !self.watchdog.has_heard() {
+            // Noise can take one ZDLE, so there is another try before the end.
+            self.timer.arm_exactly(SECOND / 2);
             self.watchdog.hasten(self.now);
+        }
+        if matches!(token, Some(Token::Header(_) | Token::Subpacket { .. } | Token::Stray(_))) {
+            self.watchdog.see_framing();
         }
         let step = match token {
             Some(Token::Cancel) => Err(ErrorKind::PeerCancelled.into()),
             Some(Token::Header(header)) => {
                 // Omen's programs take only variable headers once they have sent one.
-                self.outbox.variable |= header.variable && header.extension().is_none();
+                self.outbox.variable |=
+                    header.variable && header.payload().len() >= 4 && header.extension().is_none();
                 self.watchdog.count_header()
             }
             _ => Ok(()),

@@ -57,6 +57,8 @@ pub struct Pacer {
     tests: u8,
     probes: [Probe; PROBES],
     count: usize,
+    /// The furthest probe that was dropped for lack of room and may yet be answered.
+    dropped: u64,
     /// The shortest round trip.
     round_trip: Option<Span>,
     /// Bytes a second that were really delivered over a round trip, at best.
@@ -65,6 +67,8 @@ pub struct Pacer {
     /// known a round trip after the start, but can be far too high.
     hinted_rate: Option<u64>,
     trickle_rate: u64,
+    /// The longest that the line is thought to take on the strength of the handshake alone.
+    patience: Span,
     delivered: Mark,
     /// Output up to here has left the line, acknowledged or not.
     drained: u64,
@@ -87,16 +91,18 @@ fn rate_of(bytes: u64, span: Span) -> u64 {
 }
 
 impl Pacer {
-    pub fn new() -> Self {
+    pub fn new(patience: Span) -> Self {
         Self {
             acks: Acks::Untested,
             tests: 0,
             probes: [Probe::default(); PROBES],
             count: 0,
+            dropped: 0,
             round_trip: None,
             rate: ticks(SECOND / SLOWEST_BYTE),
             hinted_rate: None,
             trickle_rate: 0,
+            patience,
             delivered: Mark::default(),
             drained: 0,
             rewound: 0,
@@ -127,6 +133,7 @@ impl Pacer {
     pub fn emptied(&mut self, now: Mark) {
         self.run += now.wire - self.delivered.wire.max(self.rewound);
         (self.delivered, self.drained, self.last_probe, self.count) = (now, now.wire, now.wire, 0);
+        self.dropped = 0;
     }
 
     /// `bytes` of one header took `span` to come in, so the line is slow rather than far.
@@ -211,6 +218,7 @@ impl Pacer {
 
     pub fn probe(&mut self, offset: u64, sent: Mark) {
         if self.count == PROBES {
+            self.dropped = self.dropped.max(self.probes[0].offset);
             self.forget(1);
         }
         if let Some(slot) = self.probes.get_mut(self.count) {
@@ -236,6 +244,7 @@ impl Pacer {
             }
             (Some(_), _) => Match::Later,
             (None, Some(_)) => Match::Stale,
+            (None, None) if offset <= self.dropped => Match::Stale,
             (None, None) => Match::Unknown,
         }
     }
@@ -250,6 +259,7 @@ impl Pacer {
         // With a stale twin, it is not known which of them this answers.
         let twin = self.find(offset, true);
         if twin.is_none() {
+            self.dropped = 0;
             self.note_round_trip(now.since(probe.sent.at));
             self.rate = self.rate.max(rate_of(
                 probe.sent.wire - probe.delivered.wire,
@@ -280,12 +290,13 @@ impl Pacer {
         }
         self.errors = self.errors.saturating_add(1);
         let weight = u64::from(self.errors.min(8));
-        let sample = good.max(self.run) + subpacket as u64;
+        let sample = good.max(self.run).min(u32::MAX.into()) + subpacket as u64;
         self.gap = (self.gap * (weight - 1) + sample) / weight;
         // The rate is only ever raised by a ZACK, so errors let it sink towards what is true now.
         self.rate -= self.rate / 16;
         self.drained = self.drained.max(self.rewound);
-        let stale = (wire - self.drained).saturating_sub(unconfirmed + subpacket as u64);
+        let stale =
+            (wire - self.drained).saturating_sub(unconfirmed.saturating_add(subpacket as u64));
         (self.run, self.rewound) = (0, wire);
         self.probes.iter_mut().for_each(|probe| probe.stale = true);
         if self.acks != Acks::Given && self.tests < ACK_TESTS {
@@ -296,17 +307,30 @@ impl Pacer {
     }
 
     fn time_for(&self, bytes: u64) -> Span {
-        span(bytes.min(DEEPEST_QUEUE.max(self.rate)) * ticks(SECOND) / self.rate.max(1))
+        let at = |rate: u64| span(bytes.min(DEEPEST_QUEUE.max(rate)) * ticks(SECOND) / rate.max(1));
+        // Without ZACKs the rate can be far too low, and a dead receiver would be awaited for hours.
+        let longest = match (self.acks, self.trickle_rate) {
+            (Acks::Given, _) => Span::MAX,
+            (_, 0) => self.patience,
+            (_, rate) => at(rate / 2).max(self.patience),
+        };
+        at(self.rate).min(longest)
     }
 
     /// How long the line may need for the output up to `wire`.
-    pub fn backlog(&self, wire: u64) -> Span {
+    fn backlog(&self, wire: u64) -> Span {
         self.time_for(wire - self.drained)
     }
 
     /// The same, for as much of it as a driver's queue holds.
     pub fn queue_time(&self, wire: u64) -> Span {
         self.time_for((wire - self.drained).min(16 << 10))
+    }
+
+    /// The same, for as much of it as must arrive before the receiver next speaks.
+    pub fn silent_time(&self, wire: u64) -> Span {
+        let probe = self.oldest().filter(|_| self.acks == Acks::Given);
+        self.backlog(probe.map_or(wire, |probe| probe.sent.wire))
     }
 
     /// How long until some answer to the output up to `wire` is overdue.

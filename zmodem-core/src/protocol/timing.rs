@@ -71,6 +71,8 @@ impl Timer {
 
 /// Bytes without progress that can be a stale stream on a slow line, and so earn time.
 const SLOW_BACKLOG: u32 = 64 << 10;
+/// Longer without a frame end, it is no stream but a console's chatter.
+const UNFRAMED_RUN: u32 = 2100;
 /// Bytes without progress that no stale stream can explain, before and after the peer is heard.
 const GARBAGE_LIMITS: [u32; 2] = [4 << 20, 64 << 20];
 /// Headers without progress. A stale stream may have one for each subpacket.
@@ -89,6 +91,8 @@ pub struct Watchdog {
     is_lenient: bool,
     heard: bool,
     bytes: u32,
+    /// The count of bytes at the last header or frame end.
+    framed: u32,
     headers: u16,
 }
 
@@ -104,6 +108,7 @@ impl Watchdog {
             is_lenient,
             heard: false,
             bytes: 0,
+            framed: 0,
             headers: 0,
         }
     }
@@ -114,7 +119,8 @@ impl Watchdog {
     }
 
     pub fn progress(&mut self) {
-        (self.due, self.allowance, self.heard, self.bytes, self.headers) = (None, 0, true, 0, 0);
+        (self.due, self.allowance, self.heard) = (None, 0, true);
+        (self.bytes, self.framed, self.headers) = (0, 0, 0);
     }
 
     /// The peer is there. Only the first time is it progress.
@@ -135,15 +141,13 @@ impl Watchdog {
 
     /// The line needs `span` to carry what was sent, before any answer can be late.
     pub fn allow(&mut self, span: Span) {
-        self.allowance = self.allowance.max(span);
+        self.allowance = span;
     }
 
     /// The cause of a failure is already plain, so a few seconds more are enough.
     pub fn hasten(&mut self, now: Moment) {
-        if !self.heard {
-            let soon = now.after(3 * SECOND);
-            self.due = Some(self.due.map_or(soon, |due| due.min(soon)));
-        }
+        let soon = now.after(3 * SECOND);
+        self.due = Some(self.due.map_or(soon, |due| due.min(soon)));
     }
 
     fn limit(&self) -> Span {
@@ -163,11 +167,15 @@ impl Watchdog {
         }
     }
 
-    pub fn count_bytes(&mut self, count: usize, now: Moment) -> Step {
+    pub fn see_framing(&mut self) {
+        self.framed = self.bytes;
+    }
+
+    pub fn count_bytes(&mut self, count: usize, in_frame: bool, now: Moment) -> Step {
         let count = u32::try_from(count).unwrap_or(u32::MAX);
-        if let Some(due) =
-            self.due.filter(|_| self.heard && self.bytes < SLOW_BACKLOG && self.is_lenient)
-        {
+        let may_be_stream =
+            self.bytes < SLOW_BACKLOG && (in_frame || self.bytes - self.framed < UNFRAMED_RUN);
+        if let Some(due) = self.due.filter(|_| self.heard && may_be_stream && self.is_lenient) {
             self.due = Some(
                 due.after(count.min(SLOW_BACKLOG) as Span * SLOWEST_BYTE)
                     .min(now.after(self.patience)),

@@ -37,6 +37,8 @@ pub(crate) struct Terminal {
     parcel: Parcel,
     /// The parcel holds a message that has not been acknowledged.
     has_message: bool,
+    /// Our last answer, while a ZNAK could be about it.
+    answer: Option<FrameType>,
     leaving: bool,
     /// The host's ZRINIT, for the sender that follows.
     zrinit: Header,
@@ -55,6 +57,7 @@ impl Engine<Terminal> {
             framing: Framing::new(options),
             parcel: Parcel::new(),
             has_message: false,
+            answer: None,
             leaving: false,
             zrinit: Header::new(FrameType::ZRINIT, 0),
             frame: FrameType::ZDATA,
@@ -128,6 +131,11 @@ impl Terminal {
         cx.arm(RESPONSE_TIME);
     }
 
+    fn answer(&mut self, kind: FrameType) {
+        self.answer = Some(kind);
+        self.parcel.say(Header::new(kind, 0));
+    }
+
     fn count_failure(&mut self) -> Step {
         self.failures += 1;
         if self.failures > MAX_FAILURES { Err(ErrorKind::Stuck.into()) } else { Ok(()) }
@@ -166,7 +174,11 @@ impl Terminal {
             (_, State::Active, FrameType::ZACK) => self.on_delivered(cx),
             (_, State::Active, FrameType::ZDATA) => {}
             (_, State::Active, FrameType::ZNAK) if !self.has_message => {
-                self.parcel.say(Header::new(FrameType::ZACK, 0))
+                if let Some(answer) = self.answer {
+                    self.parcel.say(Header::new(answer, 0));
+                }
+                // Two idle ends must not trade ZNAKs for ever.
+                self.answer.take_if(|answer| *answer == FrameType::ZNAK);
             }
             (_, _, FrameType::ZNAK) => {
                 self.count_failure()?;
@@ -195,7 +207,7 @@ impl Terminal {
         self.parcel.withdraw();
         cx.timer.clear();
         if core::mem::take(&mut self.has_message) {
-            self.failures = 0;
+            (self.failures, self.answer) = (0, None);
             cx.watchdog.progress();
             cx.tell(Event::ZtermDelivered);
         }
@@ -215,13 +227,13 @@ impl Terminal {
             }
             (_, _, None) => return self.parcel.say(Header::new(FrameType::ZCOMPL, BAD)),
         };
-        self.parcel.say(Header::new(FrameType::ZACK, 0));
-        self.failures = 0;
         cx.decoder.expect_header();
         if let Some(message) = message {
             cx.watchdog.progress();
             cx.tell(Event::ZtermMessage(message));
         }
+        self.answer(FrameType::ZACK);
+        self.failures = 0;
     }
 }
 
@@ -237,7 +249,7 @@ impl Machine for Terminal {
                 Some(Token::Subpacket { len, .. }) => self.on_subpacket(cx, len),
                 Some(Token::Damaged(_)) if cx.watchdog.has_heard() => {
                     self.count_failure()?;
-                    self.parcel.say(Header::new(FrameType::ZNAK, 0));
+                    self.answer(FrameType::ZNAK);
                 }
                 _ => {}
             }

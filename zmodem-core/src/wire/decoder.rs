@@ -146,7 +146,7 @@ impl Decoder {
     }
 
     /// Whether the CR or LF of the last hex header may still come.
-    pub fn in_trailer(&self) -> bool {
+    pub(crate) fn in_trailer(&self) -> bool {
         matches!(self.state, State::Trailer { .. })
     }
 

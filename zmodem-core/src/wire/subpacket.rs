@@ -49,15 +49,15 @@ pub struct SubpacketWriter {
 }
 
 impl SubpacketWriter {
-    /// Room in which [`write`](Self::write) always takes at least one byte.
-    pub const MIN_ROOM: usize = 6;
+    const MIN_ROOM: usize = 6;
 
     /// Starts a subpacket after a header of this encoding.
     pub const fn new(encoding: Encoding) -> Self {
         Self { crc: encoding.crc(), rle: matches!(encoding, Encoding::Rle32) }
     }
 
-    /// Encodes as much of `data` as fits in `output`. Returns the bytes read and written.
+    /// Encodes as much of `data` as fits in `output`, which needs 6 bytes of room to be sure of
+    /// taking one. Returns the bytes read and written.
     pub fn write(
         &mut self,
         escaper: &mut Escaper,

@@ -117,3 +117,34 @@ fn a_capital_in_a_banner_does_not_start_the_fallback() {
     sender.wait(5.0);
     assert_eq!(kinds(&sender.say(&zrinit(RZ, 0))), [T::ZFILE]);
 }
+
+#[test]
+fn capitals_in_a_banner_do_not_make_an_xymodem_sender_report_done() {
+    let mut wrong = Vec::new();
+    for protocol in [Protocol::Xmodem, Protocol::Ymodem] {
+        let mut sender = sending(&[&noise(5000, 1)], |o| o.protocol = protocol);
+        // A UART hands over a byte at a time.
+        for byte in b"DEBUG: 1 GiB of RAM\r\n" {
+            sender.say(&[*byte]);
+            sender.now += 1000;
+        }
+        sender.wait(2.0);
+        // The boot loader is ready only now, and has acknowledged nothing.
+        sender.say(b"C");
+        if sender.session.observer().outcomes == [Outcome::Done] {
+            wrong.push(protocol);
+        }
+    }
+    assert_eq!(wrong, []);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn ymodem_does_not_report_an_empty_copy_of_a_proc_file_as_done() {
+    let mut source = FileSource::new();
+    source.add_path("/proc/version", false).unwrap();
+    let options = options(|o| o.protocol = Protocol::Ymodem);
+    let mut pair = Pair::of(source, Disk::default(), Line::default(), &options, &options);
+    pair.run();
+    assert!(pair.sender.result() != Some(Ok(())) || !pair.received()[0].is_empty());
+}

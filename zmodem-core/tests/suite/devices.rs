@@ -1,5 +1,9 @@
 //! Small receivers, and paths that change bytes.
 
+use std::time::Duration;
+
+use zmodem_core::link::{Link, Pump};
+
 use crate::support::*;
 
 #[test]
@@ -181,4 +185,51 @@ fn an_xoff_pauses_the_sender_until_xon_or_for_a_bounded_time() {
             [T::ZDATA, T::ZEOF]
         );
     }
+}
+
+/// A UART that takes 64 bytes a write, with a scripted receiver behind it.
+struct ShortWrites {
+    now: u64,
+    written: Vec<u8>,
+    answers: Vec<(usize, Vec<u8>)>,
+}
+
+impl Link for ShortWrites {
+    fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
+        if self.answers.first().is_some_and(|(after, _)| self.written.len() >= *after) {
+            let (_, answer) = self.answers.remove(0);
+            buffer[..answer.len()].copy_from_slice(&answer);
+            return Ok(answer.len());
+        }
+        self.now += timeout.as_micros() as u64 + 1;
+        Ok(0)
+    }
+    fn write(&mut self, data: &[u8], _: Duration) -> Result<usize, Error> {
+        let count = data.len().min(64);
+        self.written.extend(&data[..count]);
+        self.now += 87 * count as u64;
+        Ok(count)
+    }
+    fn now(&mut self) -> Option<Instant> {
+        Some(Instant::from_micros(self.now))
+    }
+}
+
+#[test]
+fn a_cancel_from_the_progress_callback_reaches_the_peer() {
+    let mut lost = Vec::new();
+    for at in (1..=20).map(|step| step * 1000) {
+        let answers = vec![(0, zrinit(RZ, 0)), (50, hex(T::ZRPOS, 0))];
+        let mut pump = Pump::new(ShortWrites { now: 0, written: Vec::new(), answers });
+        let observer = move |event: Event<'_>| match event {
+            Event::Progress(progress) if progress.sent >= at => Reply::Cancel,
+            _ => Reply::Continue,
+        };
+        let mut sender = Sender::new(&Options::default(), source(&[&noise(50_000, 1)]), observer);
+        assert_eq!(pump.run(&mut sender).unwrap_err().kind(), ErrorKind::Cancelled);
+        if !contains(&pump.link_mut().written, &[0x18; 5]) {
+            lost.push(at);
+        }
+    }
+    assert!(lost.is_empty(), "no cancel on the line in {} of 20: {lost:?}", lost.len());
 }

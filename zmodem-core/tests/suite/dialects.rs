@@ -468,3 +468,28 @@ fn the_host_leaves_zterm_with_zcompl_and_files_follow_in_the_same_session() {
         );
     }
 }
+
+#[test]
+fn a_zterm_message_that_never_arrived_is_not_reported_delivered() {
+    let new = |role| Script::started(Zterm::new(&Options::default(), role, Log::default()));
+    let (mut device, mut host) = (new(Role::Sender), new(Role::Receiver));
+    fn pass(from: &mut Script<Zterm<Log>>, to: &mut Script<Zterm<Log>>, flip: Option<usize>) {
+        from.take();
+        let mut bytes = std::mem::take(&mut from.output);
+        flip.inspect(|&at| bytes[at] ^= 1);
+        to.say(&bytes);
+    }
+    for _ in 0..3 {
+        pass(&mut device, &mut host, None);
+        pass(&mut host, &mut device, None);
+    }
+    device.session.send_message(b"important").unwrap();
+    pass(&mut device, &mut host, Some(14));
+    pass(&mut host, &mut device, Some(8));
+    for _ in 0..3 {
+        pass(&mut device, &mut host, None);
+        pass(&mut host, &mut device, None);
+    }
+    assert_eq!(device.session.observer().others, ["ZtermEntered", "ZtermDelivered"]);
+    assert_eq!(host.session.observer().others, ["ZtermEntered", "ZtermMessage important"]);
+}

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::os::unix::fs::{MetadataExt, symlink};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
@@ -405,4 +405,48 @@ fn a_missing_path_is_an_error_that_names_it() {
     );
     pair.run();
     assert_eq!((kind(pair.sender.result()), pair.received()), (ErrorKind::File, vec![&b"2"[..]]));
+}
+
+fn into(folder: &tempfile::TempDir, options: &Options) -> Receiving<DirectorySink> {
+    receiving_into(DirectorySink::new(folder.path(), options).unwrap(), options)
+}
+
+#[test]
+fn an_append_does_not_copy_a_private_file_into_a_public_part() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("f"), b"secret").unwrap();
+    fs::set_permissions(folder.path().join("f"), fs::Permissions::from_mode(0o600)).unwrap();
+    let mut receiver = into(&folder, &options(|o| o.existing = Some(Existing::Append)));
+    receiver.say(&[&zfile("f", 4), CANCEL].concat());
+    let part = folder.path().join("f.zmpart");
+    assert_eq!(fs::read(&part).unwrap(), b"secret");
+    assert_eq!(fs::metadata(part).unwrap().permissions().mode() & 0o777, 0o600);
+}
+
+#[test]
+fn resume_existing_obeys_a_rule_that_skips() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("f"), b"da").unwrap();
+    let receiving = options(|o| (o.resume, o.resume_existing) = (true, true));
+    let mut source = FileSource::new();
+    source.add_bytes(b"f", b"data".to_vec());
+    let sink = DirectorySink::new(folder.path(), &receiving).unwrap();
+    let sending = options(|o| o.existing = Some(Existing::Skip));
+    Pair::of(source, sink, Line::default(), &sending, &receiving).succeeds();
+    assert_eq!(fs::read(folder.path().join("f")).unwrap(), b"da");
+}
+
+#[test]
+fn a_streams_all_ones_crc_matches_no_part() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("f.zmpart"), b"\xff\xff\xff\xff\0\0\0\0").unwrap();
+    let options = options(|o| o.resume = true);
+    let mut source = FileSource::new();
+    source.add_stream(&FileInfo::new(b"f"), &b"another file entirely"[..]);
+    let sink = DirectorySink::new(folder.path(), &options).unwrap();
+    Pair::of(source, sink, Line::default(), &options, &options).succeeds();
+    assert_eq!(
+        Printable(&fs::read(folder.path().join("f")).unwrap()).to_string(),
+        "another file entirely"
+    );
 }

@@ -574,3 +574,12 @@ fn an_option_that_cannot_work_is_refused_before_any_byte_with_its_reason() {
     let unwrapped = Receiver::new(&options(|o| o.text = true), MemorySink::new(), ());
     assert_eq!(kind(unwrapped.result()), ErrorKind::InvalidArgument);
 }
+
+#[test]
+fn a_command_that_was_acknowledged_early_runs_although_zfin_comes_at_once() {
+    let mut pair = Pair::with(&[], Line::default(), |_| {}, |o| o.commands = true);
+    pair.sender.send_command(b"!reboot", false).unwrap();
+    pair.succeeds();
+    assert_eq!(pair.sender.observer().others, ["CommandDone(0)"]);
+    assert_eq!(pair.receiver.observer().others, ["Command !reboot"]);
+}

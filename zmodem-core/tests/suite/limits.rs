@@ -313,3 +313,12 @@ fn file_information_past_1024_bytes_fails_that_file_alone() {
         );
     }
 }
+
+#[test]
+fn a_long_zrpos_without_the_extension_is_no_panic_and_no_success() {
+    let mut sender = sending(&[&noise(100_000, 1)], |_| {});
+    sender.say(&zrinit(RZ, 0));
+    sender.say(&hex(T::ZRPOS, 0));
+    sender.say(&encode(Header::with_payload(T::ZRPOS, &[0xff; 13]).unwrap()));
+    assert!(sender.session.observer().outcomes.is_empty());
+}

@@ -74,11 +74,11 @@ fn we_expand_the_stream_of_compress() {
 
 #[test]
 fn a_stream_that_is_not_lzw_fails_the_file() {
-    for stream in [&b"plain text"[..], b"\x1f\x9d", b"\x1f\x9d\x8c\xff\xff\xff", b"\x1f\x9d\x9f"] {
-        assert_eq!(
-            receive_stream(stream, |_| {}).session.observer().failure(0).kind(),
-            ErrorKind::Corrupt
-        );
+    for bytes in [&b"plain text"[..], b"\x1f\x9d", b"\x1f\x9d\x8c\xff\xff\xff", b"\x1f\x9d\x9f"] {
+        let mut receiver = receive_stream(bytes, |_| {});
+        // The line might be at fault, so it is asked for twice more.
+        receiver.say(&stream(bytes, 0).repeat(2));
+        assert_eq!(receiver.session.observer().failure(0).kind(), ErrorKind::Corrupt);
     }
 }
 
@@ -132,4 +132,16 @@ fn a_text_log_crosses_the_line_at_least_two_and_a_half_times_as_fast() {
     });
     println!("{plain:.1} s plain, {compressed:.1} s compressed");
     assert!(plain / compressed >= 2.5);
+}
+
+#[test]
+fn a_stream_that_is_longer_than_its_file_is_within_a_limit_that_the_file_is() {
+    let data = noise(100_000, 1);
+    Pair::with(
+        &[&data],
+        Line::default(),
+        |o| o.compress = Compress::Lzw,
+        |o| o.max_bytes = 100_000,
+    )
+    .delivers(&[&data]);
 }

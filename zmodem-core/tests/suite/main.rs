@@ -10,6 +10,8 @@ mod features;
 mod goodput;
 mod limits;
 mod lzw;
+
+mod silence;
 mod simulation;
 mod stalls;
 mod support;

@@ -192,7 +192,9 @@ fn simulate(seed: u64, traces: bool) -> Result<bool, String> {
     let (sent, got) = (pair.sender.observer(), pair.receiver.observer());
     let results = (pair.sender.result(), pair.receiver.result());
     let stored = pair.receiver.sink().inner().memory.files();
-    let original = |name: &[u8]| files[usize::from(name[1] - b'0')];
+    let original = |name: &[u8]| {
+        (0..files.len()).find(|at| name == format!("f{at}").as_bytes()).map(|at| files[at])
+    };
     let is_stored = |name: &Vec<u8>| stored.iter().any(|file| file.name == *name && file.whole);
     let done_means_stored = |log: &Log| {
         log.offers
@@ -209,7 +211,7 @@ fn simulate(seed: u64, traces: bool) -> Result<bool, String> {
         ("every run ends", results.0.is_some() && results.1.is_some()),
         (
             "a whole file is the same file",
-            stored.iter().all(|file| !file.whole || file.data == original(&file.name)),
+            stored.iter().all(|file| !file.whole || Some(&*file.data) == original(&file.name)),
         ),
         ("done means stored", done_means_stored(sent) && done_means_stored(got)),
         (
@@ -233,18 +235,31 @@ fn simulate(seed: u64, traces: bool) -> Result<bool, String> {
     }
 }
 
+/// Damage that passes CRC-16 and upsets LZW, a hole after a poke, a NUL before a name, and a jump
+/// that is no hole.
+#[test]
+#[cfg(feature = "full")]
+fn seeds_beyond_the_quick_slice_keep_the_rules() {
+    for seed in [31_749, 81_590, 89_531, 89_921] {
+        assert_eq!(simulate(seed, false), Ok(true));
+    }
+}
+
 #[test]
 fn success_means_the_same_bytes_and_every_run_ends() {
     let setting =
         |name, default| std::env::var(name).map_or(default, |value| value.parse().unwrap());
     let (first, count): (u64, u64) = (setting("FIRST_SEED", 0), setting("SESSIONS", 5000));
-    let (mut delivered, mut broken) = (0, Vec::new());
+    let (mut delivered, mut broken) = (0, 0);
     for seed in first..first + count {
         match simulate(seed, count == 1) {
             Ok(arrived) => delivered += u64::from(arrived),
-            Err(report) => broken.push(report),
+            Err(report) => {
+                println!("{report}");
+                broken += 1
+            }
         }
     }
-    println!("{count} sessions, {delivered} delivered every file, {} broke a rule", broken.len());
-    assert!(broken.is_empty(), "{}", broken.join("\n"));
+    println!("{count} sessions, {delivered} delivered every file, {broken} broke a rule");
+    assert_eq!(broken, 0);
 }

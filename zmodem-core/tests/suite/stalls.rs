@@ -515,3 +515,70 @@ fn on_a_bad_line_no_subpacket_ends_within_what_rz_would_take_for_a_header() {
             && ends.iter().all(|end| !contains(end, b"*\x98") && !contains(end, b"\xaa\x01"))
     );
 }
+
+#[test]
+fn a_skip_after_a_long_dialog_lets_the_batch_go_on() {
+    let mut pair =
+        Pair::with(&[b"one", b"two"], serial(115_200, 0.01), |o| o.extension = false, |_| {});
+    pair.receiver.observer_mut().to_offer = Reply::Later;
+    pair.run_for(12.0);
+    pair.receiver.observer_mut().to_offer = Reply::Continue;
+    pair.receiver.reply(Reply::Skip).unwrap();
+    pair.delivers(&[b"two"]);
+    assert!(pair.elapsed() < 15.0, "{}", pair.elapsed());
+}
+
+#[test]
+fn data_that_looks_like_zrqinit_when_escaped_survives_an_error() {
+    // Records of two little-endian numbers, 298 and 0.
+    let data = [298u64, 0].map(u64::to_le_bytes).concat().repeat(2000);
+    let mut failed = Vec::new();
+    for extension in [true, false] {
+        let mut pair = Pair::with(
+            &[&data],
+            serial(115_200, 0.02),
+            |o| (o.escape, o.extension) = (Escape::Controls, extension),
+            |_| {},
+        );
+        pair.sim.forward.edit = Some(Box::new(|write, start| {
+            if let Some(byte) =
+                10_000u64.checked_sub(start).and_then(|at| write.get_mut(at as usize))
+            {
+                *byte ^= 0x20;
+            }
+        }));
+        pair.run();
+        if pair.received() != [&data] {
+            failed.push((extension, pair.receiver.result().unwrap().unwrap_err().to_string()));
+        }
+    }
+    assert_eq!(failed, []);
+}
+
+#[test]
+fn one_flipped_bit_in_zrqinit_does_not_switch_to_variable_headers() {
+    let mut receiver = receiving(|_| {});
+    let mut zrqinit = hex(T::ZRQINIT, 0);
+    zrqinit[3] ^= 0x20;
+    receiver.say(&zrqinit);
+    receiver.output.clear();
+    receiver.say(&hex(T::ZRQINIT, 0));
+    assert!(receiver.output.starts_with(b"**\x18B"), "{}", Printable(&receiver.output));
+}
+
+#[test]
+fn a_tera_term_empty_file_survives_one_error() {
+    let mut receiver = receiving(|_| {});
+    receiver.say(&zfile("f", 0));
+    let ending = [bin(T::ZDATA, 0), bin(T::ZEOF, 0)].concat();
+    let mut damaged = ending.clone();
+    damaged[18] ^= 1;
+    let mut answers = receiver.ask(&damaged);
+    while receiver.session.result().is_none() && receiver.received().is_empty() {
+        answers = match answers.last() {
+            Some((T::ZRPOS, _)) => receiver.ask(&ending),
+            _ => headers(&receiver.wait(1.0)),
+        };
+    }
+    assert_eq!(receiver.received(), [b""], "{:?}", receiver.session.result());
+}

@@ -295,3 +295,69 @@ fn a_second_zskip_does_not_strike_the_next_file() {
     assert_eq!(kinds(&sender.wait(25.0))[0], T::ZFILE);
     assert_eq!(sender.session.observer().outcomes, [Outcome::Skipped(SkipReason::Peer)]);
 }
+
+#[test]
+fn a_lost_subpacket_and_a_damaged_zeof_store_no_wrong_file() {
+    let data = noise(10_240, 1);
+    let mut writes = stream_as(Encoding::Bin32, &data, 0);
+    writes.remove(3);
+    writes.last_mut().unwrap()[5] ^= 1;
+    let mut receiver = receiving(|_| {});
+    play_sz(&mut receiver, Encoding::Bin32, &data, writes);
+    assert!(receiver.received() == [&data]);
+}
+
+#[test]
+fn a_lost_subpacket_and_a_restart_at_0_store_no_wrong_file() {
+    let data = noise(10_240, 1);
+    let mut writes = stream_as(Encoding::Bin32, &data, 0);
+    // sz loses one subpacket, and then obeys the second ZRPOS 0 that a repeated ZFILE drew.
+    writes.remove(2);
+    writes.truncate(4);
+    writes.extend([subpacket(b"", FrameEnd::End), stream(&data, 0)]);
+    let mut receiver = receiving(|_| {});
+    play_sz(&mut receiver, Encoding::Bin32, &data, writes);
+    assert!(receiver.received() == [&data]);
+}
+
+#[test]
+fn a_lost_subpacket_is_not_taken_for_a_hole() {
+    let data = noise(16 << 10, 1);
+    let mut wrong = Vec::new();
+    for lost in 1..12 {
+        let mut source = FileSource::new();
+        let mut info = FileInfo::new(b"f");
+        info.size = Some(data.len() as u64);
+        source.add_stream(&info, std::io::Cursor::new(data.clone()));
+        let sending = options(|o| (o.sparse, o.extension) = (true, false));
+        let receiving = options(|o| (o.sparse, o.window) = (true, 4096));
+        let mut pair =
+            Pair::of(source, Disk::default(), serial(115_200, 0.01), &sending, &receiving);
+        pair.sim.forward.line.queue = 1 << 16;
+        let gone = subpacket(&data[lost * 1024..][..1024], FrameEnd::Go);
+        let mut once = true;
+        pair.sim.forward.edit = Some(Box::new(move |write, _| {
+            if let Some(at) = write.windows(gone.len()).position(|w| w == gone).filter(|_| once) {
+                write.drain(at..at + gone.len());
+                once = false;
+            }
+        }));
+        pair.run();
+        if pair.received().iter().any(|file| *file != data) {
+            wrong.push((lost, pair.sender.result(), pair.receiver.result()));
+        }
+    }
+    assert_eq!(wrong, []);
+}
+
+#[test]
+fn a_nul_that_noise_puts_before_a_crc16_offer_draws_it_again() {
+    let offer = |noise: &[u8]| {
+        let header = encode(Header::new(T::ZFILE, 0).encoded_as(Encoding::Bin16));
+        [&header, noise, &subpacket_as(Encoding::Bin16, b"name\x004\0", FrameEnd::Wait)].concat()
+    };
+    let mut receiver = receiving(|_| {});
+    assert_eq!(receiver.ask(&offer(b"\0")), [(T::ZNAK, 0)]);
+    assert_eq!(receiver.ask(&offer(b"")), [(T::ZRPOS, 0)]);
+    assert_eq!(receiver.session.observer().offers, [b"name"]);
+}

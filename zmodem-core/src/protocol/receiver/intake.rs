@@ -59,6 +59,8 @@ pub struct Terms {
     pub fingerprint: u32,
     pub size: Option<u64>,
     pub sparse: bool,
+    /// The sink expands it, and counts it against the limit.
+    pub packed: bool,
     raw_flow_control: bool,
 }
 
@@ -72,6 +74,7 @@ impl Terms {
             fingerprint: crc32(0, offer),
             size: None,
             sparse: false,
+            packed: false,
             raw_flow_control,
         }
     }
@@ -195,20 +198,61 @@ impl Intake {
 
     /// Forgets what was stored from `offset` on, and asks for it again.
     fn distrust(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner, offset: u64) -> Step {
-        if offset < self.stored {
-            self.setbacks += 1;
-            if self.setbacks > MAX_SETBACKS {
-                return Err(Error::from(ErrorKind::Corrupt).at(offset));
+        self.forget(cx, offset)?;
+        self.recover(cx, manner, ErrorKind::Stuck)
+    }
+
+    /// The content is wrong somewhere. More tries cover the line; after them, it is the file.
+    fn start_again(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner, error: Error) -> Step {
+        self.mismatches += 1;
+        if self.mismatches == CHECKSUM_TRIES {
+            Err(error)
+        } else {
+            self.distrust(cx, manner, self.start)
+        }
+    }
+
+    fn forget(&mut self, cx: &mut ReceiveCx<'_>, offset: u64) -> Step {
+        if offset >= self.stored {
+            return Ok(());
+        }
+        if self.setbacks == MAX_SETBACKS {
+            return Err(Error::from(ErrorKind::Corrupt).at(offset));
+        }
+        self.stored = cx.files.rewind(offset)?.min(offset);
+        if self.stored < self.start {
+            return Err(Error::from(ErrorKind::CannotRewind).at(offset));
+        }
+        self.setbacks += 1;
+        (self.confirmed, self.checksum, self.ack_is_due) =
+            (self.stored, self.terms.fingerprint, false);
+        cx.watchdog.progress();
+        Ok(())
+    }
+
+    /// Forgets the last frame on weak evidence, which does not fail a sink that cannot go back.
+    fn doubt(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
+        match self.forget(cx, self.confirmed) {
+            Err(error) if error.kind() == ErrorKind::CannotRewind && self.stored >= self.start => {
+                Ok(())
             }
-            self.stored = cx.files.rewind(offset)?.min(offset);
-            if self.stored < self.start {
-                return Err(Error::from(ErrorKind::CannotRewind).at(offset));
-            }
-            (self.confirmed, self.checksum, self.ack_is_due) =
-                (self.stored, self.terms.fingerprint, false);
-            cx.watchdog.progress();
+            step => step,
+        }
+    }
+
+    /// The header that was due has not come whole. If it was a ZEOF, it would have disagreed with
+    /// a count that is not the file's size.
+    fn miss_header(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner) -> Step {
+        if self.has_ended_short() {
+            self.doubt(cx)?;
         }
         self.recover(cx, manner, ErrorKind::Stuck)
+    }
+
+    fn has_ended_short(&self) -> bool {
+        self.phase == Phase::After(FrameEnd::End)
+            && self.terms.tag.is_none()
+            && self.terms.size.is_some_and(|size| size != self.stored)
     }
 
     /// Sets the timer for the silence after which something must have been lost.
@@ -225,36 +269,25 @@ impl Intake {
     pub fn expire(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner) -> Step {
         let awaits_us =
             matches!(self.phase, Phase::After(end) if end.wants_ack()) && !cx.decoder.has_data();
-        let is_short = self.terms.size.is_some_and(|size| size != self.stored);
+
         match self.phase {
             // The ZACK may have been lost.
             _ if awaits_us && cx.timer.expiries() == 1 && !cx.options.physio() => {
                 self.ack_is_due = true;
                 self.arm(cx, manner);
             }
-            // A sender that ignores it has counted differently; one that has finished, likewise.
+            // A sender that ignores it has counted differently.
             Phase::After(FrameEnd::Wait) if self.terms.tag.is_none() && !cx.options.physio() => {
-                return self.distrust_if_possible(cx, manner);
+                self.doubt(cx)?;
+                return self.recover(cx, manner, ErrorKind::Stuck);
             }
-            Phase::After(FrameEnd::End) if self.terms.tag.is_none() && is_short => {
-                return self.distrust_if_possible(cx, manner);
-            }
+            _ if self.has_ended_short() => return self.miss_header(cx, manner),
             _ => {
                 self.flush(cx)?;
                 self.request(cx, manner);
             }
         }
         Ok(())
-    }
-
-    /// Silence is weak evidence, so it does not fail a sink that cannot go back.
-    fn distrust_if_possible(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner) -> Step {
-        match self.distrust(cx, manner, self.confirmed) {
-            Err(error) if error.kind() == ErrorKind::CannotRewind && self.stored >= self.start => {
-                self.recover(cx, manner, ErrorKind::Stuck)
-            }
-            step => step,
-        }
     }
 
     pub fn on_repeated_offer(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner) {
@@ -267,7 +300,7 @@ impl Intake {
             self.ack_is_due = true;
             return Ok(());
         }
-        self.recover(cx, manner, ErrorKind::Stuck)
+        self.miss_header(cx, manner)
     }
 
     /// Input that is neither a good header nor a good subpacket.
@@ -295,15 +328,17 @@ impl Intake {
                 overflows
             }
         };
-        if is_lost { self.recover(cx, manner, ErrorKind::Stuck) } else { Ok(()) }
+        if is_lost { self.miss_header(cx, manner) } else { Ok(()) }
+    }
+
+    /// Whether only our count of bytes says where the sender is.
+    fn is_counting(&self) -> bool {
+        matches!(self.phase, Phase::After(_)) && self.terms.tag.is_none()
     }
 
     /// Whether a header's `offset` shows that subpackets were lost or doubled whole.
     fn contradicts(&self, offset: u64) -> bool {
-        matches!(self.phase, Phase::After(_))
-            && self.terms.tag.is_none()
-            && offset != self.cursor
-            && offset > self.confirmed
+        self.is_counting() && offset != self.cursor && offset > self.confirmed
     }
 
     pub fn on_zdata(
@@ -317,11 +352,21 @@ impl Intake {
             manner.note_round_trip(cx.now.since(invited_at));
         }
         // Our sender confirms all before a hole; another may start the file with one.
-        let may_jump = self.phase == Phase::After(FrameEnd::Wait)
+        // Behind data that was forgotten, a jump may only be the answer to an old ZRPOS.
+        let may_jump = (self.phase == Phase::After(FrameEnd::Wait) && self.stored == self.furthest)
             || (self.furthest == self.start && self.failures == 0);
         let is_hole = FULL && self.terms.sparse && offset > self.stored && may_jump;
         if self.contradicts(offset) && !is_hole {
             return self.distrust(cx, manner, self.confirmed);
+        }
+        // The frame that is being sent again was never confirmed, so the new copy replaces it,
+        // unless that may mean starting the file over and over.
+        if self.is_counting()
+            && offset <= self.confirmed
+            && self.setbacks == 0
+            && !self.terms.packed
+        {
+            self.doubt(cx)?;
         }
         if (offset > self.stored && !is_hole) || !self.terms.reaches(offset) {
             return self.recover(cx, manner, ErrorKind::Stuck);
@@ -330,9 +375,10 @@ impl Intake {
         (self.phase, self.cursor) = (Phase::After(FrameEnd::Go), offset);
         cx.decoder.binding = if self.terms.tag.is_some() { Binding::Bound } else { Binding::Plain };
         cx.decoder.keep_flow_control = self.terms.raw_flow_control;
-        // Tera Term follows an empty file's ZDATA with ZEOF, and no subpacket.
+        // Tera Term follows an empty file's ZDATA with ZEOF, and no subpacket. Data can look the
+        // same, so after some failures it is read as that.
         cx.decoder.header_may_follow = self.terms.tag.is_none()
-            && self.failures == 0
+            && self.failures < 4
             && self.terms.size.unwrap_or(offset) == offset;
         Ok(())
     }
@@ -354,7 +400,16 @@ impl Intake {
         if next > self.stored && !data.is_empty() {
             let offset = self.cursor.max(self.stored);
             let new = tail(data, (offset - self.cursor) as usize);
-            cx.store(offset, new, next.saturating_sub(self.furthest))?;
+            let growth =
+                if FULL && self.terms.packed { 0 } else { next.saturating_sub(self.furthest) };
+            match cx.store(offset, new, growth) {
+                // Damage that passed a CRC-16 has upset the expander.
+                Err(error) if FULL && self.terms.packed && error.kind() == ErrorKind::Corrupt => {
+                    self.stored = next;
+                    return self.start_again(cx, manner, error);
+                }
+                stored => stored?,
+            }
             if self.terms.tag.is_some() {
                 let hole = if FULL { offset - self.stored } else { 0 };
                 let before = crc32_zeros(self.checksum, hole);
@@ -427,12 +482,11 @@ impl Intake {
         if extension
             .is_some_and(|extension| extension.extra != self.checksum || offset != self.stored)
         {
-            // More tries cover the line; after them, it is the file itself that changed.
-            self.mismatches += 1;
-            if self.mismatches == CHECKSUM_TRIES {
-                return Err(ErrorKind::Corrupt.because("its checksum is wrong on every try"));
-            }
-            self.distrust(cx, manner, self.start)?;
+            self.start_again(
+                cx,
+                manner,
+                ErrorKind::Corrupt.because("its checksum is wrong on every try"),
+            )?;
             return Ok(false);
         }
         cx.close_whole(offset)?;

@@ -1,6 +1,6 @@
 //! What a sender knows of the receiver and the line to it, from one file to the next.
 
-use crate::options::{Check, Compress};
+use crate::options::{Check, Compress, Options};
 use crate::protocol::Common;
 use crate::protocol::outbox::Framing;
 use crate::protocol::pacing::{Mark, Pacer};
@@ -31,10 +31,10 @@ pub struct Peer {
 }
 
 impl Peer {
-    pub fn new(framing: Framing) -> Self {
+    pub fn new(options: &Options) -> Self {
         Self {
-            framing,
-            pacer: Pacer::new(),
+            framing: Framing::new(options),
+            pacer: Pacer::new(options.patience()),
             duplex: true,
             deaf_while_storing: false,
             segment: 0,

@@ -11,7 +11,10 @@ use crate::protocol::sender::SendCx;
 use crate::protocol::timing::{POLL_INTERVAL, RESPONSE_TIME, SLOWEST_BYTE};
 use crate::protocol::{MAX_FAILURES, Step};
 use crate::store::{Chunk, Next};
-use crate::time::{Moment, SECOND, Span};
+use crate::time::{MILLISECOND, Moment, SECOND, Span};
+
+/// The silence that tells a receiver's first request from a capital in a banner.
+const LONE_REQUEST: Span = 100 * MILLISECOND;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Block {
@@ -38,8 +41,9 @@ enum State {
 pub struct BlockSender {
     _built: Built,
     state: State,
-    /// The receiver's unanswered request, and the last one that was answered.
+    /// The receiver's unanswered request, its time, and the last one that was answered.
     asked: Option<u8>,
+    asked_at: Moment,
     request: u8,
     data: Bytes<LONG>,
     number: u8,
@@ -58,6 +62,7 @@ impl BlockSender {
             _built,
             state: State::Choosing,
             asked: None,
+            asked_at: Moment::default(),
             request: WANT_CRC,
             data: Bytes::new(),
             number: 0,
@@ -79,7 +84,12 @@ impl BlockSender {
             return Err(ErrorKind::PeerCancelled.into());
         }
         match (self.state, byte) {
-            (State::Choosing | State::Ready(_), _) if is_request(byte) => self.asked = Some(byte),
+            (State::Choosing | State::Ready(_), _) if is_request(byte) => {
+                // A repeat does not put the answer off.
+                if self.asked.replace(byte) != Some(byte) {
+                    self.asked_at = cx.now;
+                }
+            }
             // A capital with more text behind it was part of a banner.
             (State::Choosing | State::Ready(_), b' '..=b'~') => self.asked = None,
             (State::Sent(block, _), ACK) => self.on_ack(cx, block),
@@ -87,7 +97,9 @@ impl BlockSender {
             // But before any data, it is only the request for that data again.
             (State::Sent(block @ Block::EndOfFile, _), WANT_CRC)
             | (State::Sent(block @ Block::Name, _), WANT_STREAM)
-                if self.offset != 0 || block == Block::Name =>
+                if byte == self.request
+                    && cx.options.protocol != Protocol::Xmodem
+                    && (self.offset != 0 || block == Block::Name) =>
             {
                 self.on_ack(cx, block);
                 self.asked = Some(byte);
@@ -151,6 +163,14 @@ impl BlockSender {
     pub fn produce(&mut self, cx: &mut SendCx<'_>, output: &mut [u8]) -> Step<Option<usize>> {
         let acted = match self.state {
             State::Choosing => self.choose(cx)?,
+            State::Ready(_)
+                if self.asked.is_some()
+                    && !cx.watchdog.has_heard()
+                    && cx.now < self.asked_at.after(LONE_REQUEST) =>
+            {
+                cx.wake = self.asked_at.after(LONE_REQUEST);
+                false
+            }
             State::Ready(block) => self.asked.take().is_some_and(|request| {
                 cx.watchdog.progress();
                 self.request = request;
@@ -217,6 +237,10 @@ impl BlockSender {
         let left = self.size.map_or(u64::MAX, |size| size - self.offset);
         let wanted = left.min(if is_long { LONG } else { SHORT } as u64) as usize;
         self.data.clear();
+        // Files under /proc say that they are empty.
+        if self.size == Some(0) && matches!(cx.files.read(0)?, Chunk::Data([_, ..])) {
+            return Err(ErrorKind::File.because("it is longer than was announced"));
+        }
         while self.data.len() < wanted {
             match cx.files.read(self.offset + self.data.len() as u64)? {
                 Chunk::Data([]) | Chunk::Later => {

@@ -17,7 +17,7 @@ use crate::protocol::{Common, MAX_FAILURES, Step};
 use crate::store::{Answer, Offer};
 use crate::time::{MILLISECOND, Moment, SECOND, span};
 use crate::wire::flags::*;
-use crate::wire::{Binding, Damage, FrameEnd, FrameType, Header, MAX_INFO, Token, crc32};
+use crate::wire::{Binding, Damage, Encoding, FrameEnd, FrameType, Header, MAX_INFO, Token, crc32};
 
 /// Requests for a CRC before the sender is taken not to know ZCRC.
 const COMPARE_TRIES: u8 = 2;
@@ -82,6 +82,10 @@ pub fn zrinit(options: &Options, expands_lzw: bool) -> Header {
         | escapes;
     let [low, high] = (options.window as u16).to_le_bytes();
     Header::with_flags(FrameType::ZRINIT, [flags, flag(CAN_EXTEND, options.extends()), high, low])
+}
+
+fn is_all_zeros(header: &Header) -> bool {
+    header.kind == FrameType::ZRQINIT && header.encoding == Encoding::Bin16
 }
 
 impl Dialogue {
@@ -221,6 +225,19 @@ impl Dialogue {
         buffer: &[u8],
     ) -> Step {
         match (&mut self.state, token) {
+            // Escaped data can look like this header, since the CRC-16 of zeros is zero.
+            (_, Some(Token::Header(header)))
+                if is_all_zeros(&header) && cx.watchdog.has_heard() =>
+            {
+                Ok(())
+            }
+            (&mut State::AboutToRun(len), Some(Token::Header(header)))
+                if FULL && header.kind != FrameType::ZCOMMAND =>
+            {
+                // The sender has had its answer, and moved on.
+                self.run(cx, head(buffer, len), true);
+                self.on_header(cx, &header)
+            }
             (_, Some(Token::Header(header))) => self.on_header(cx, &header),
             (State::Receiving(intake), Some(Token::Subpacket { len, end }))
                 if self.frame.kind == FrameType::ZDATA =>
@@ -298,7 +315,8 @@ impl Dialogue {
             (State::Comparing { terms, length, crc, .. }, FrameType::ZCRC)
                 if !extension::is_stale(header, terms.tag) =>
             {
-                let matched = (header.value() == *crc).then_some(*length);
+                // All ones is how a sender says that it cannot read its file twice.
+                let matched = (header.value() == *crc && *crc != u32::MAX).then_some(*length);
                 return self.compared(cx, matched);
             }
             (State::Comparing { .. }, FrameType::ZNAK) => self.ask_for_crc(cx),
@@ -415,6 +433,14 @@ impl Dialogue {
             cx.decoder.expect_header();
         }
         match self.frame.kind {
+            // CRC-16 does not see a NUL that noise put before the name.
+            FrameType::ZFILE
+                if text.is_empty()
+                    && self.frame.encoding != Encoding::Bin32
+                    && self.failures < 2 =>
+            {
+                return self.on_damage(cx, Damage::Crc, data);
+            }
             FrameType::ZFILE => return self.on_offer(cx, data),
             FrameType::ZCOMMAND => self.on_command(cx, text),
             FrameType::ZSINIT => {

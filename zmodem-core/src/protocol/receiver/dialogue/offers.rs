@@ -81,6 +81,7 @@ impl Dialogue {
     ) -> Step<Step<Answer>> {
         let offer = Offer::incoming(data, flags, &cx.options);
         (terms.size, terms.sparse) = (offer.info.size.filter(|_| !offer.lzw), offer.sparse);
+        terms.packed = FULL && offer.lzw && cx.files.converts();
         let size = offer.info.size.unwrap_or(0);
         if !terms.reaches(size) {
             return Ok(Err(ErrorKind::TooLarge.into()));

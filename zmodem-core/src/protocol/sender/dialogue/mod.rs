@@ -17,7 +17,7 @@ use crate::event::{Event, Outcome, Reply, SkipReason};
 use crate::options::{Compress, Escape, Options};
 use crate::protocol::ending::Ending;
 use crate::protocol::extension::{self, Proposal, RAW_FLOW_CONTROL, SKIP_FAILED};
-use crate::protocol::outbox::Framing;
+
 use crate::protocol::pacing::Mark;
 use crate::protocol::parcel::Parcel;
 use crate::protocol::timing::{POLL_INTERVAL, RESPONSE_TIME};
@@ -84,7 +84,7 @@ impl Dialogue {
     pub fn new(options: &Options) -> Self {
         Self {
             state: State::Unstarted,
-            peer: Peer::new(Framing::new(options)),
+            peer: Peer::new(options),
             parcel: Parcel::new(),
             pending: None,
             asked: Mark::default(),
@@ -142,10 +142,10 @@ impl Dialogue {
                 wait = self.peer.brisk_retry_time(cx);
             }
             State::Settling => {
-                return cx
-                    .common
-                    .timer
-                    .arm_exactly(self.peer.pacer.answer_time(cx.common.outbox.total()));
+                // The round trip may have been timed across a user's dialog.
+                let longest = 2 * SECOND + 3 * self.peer.first_answer.min(2 * SECOND);
+                let wait = self.peer.pacer.answer_time(cx.outbox.total()).min(longest);
+                return cx.timer.arm_exactly(wait);
             }
             State::Unstarted | State::Idle | State::Streaming(_) => return,
         }
@@ -205,7 +205,7 @@ impl Dialogue {
             }
             _ => {}
         }
-        if cx.options.adapts() {
+        if FULL {
             self.time_arrival(cx, input.len(), matches!(token, Ok(Some(Token::Header(_)))));
         }
         let step = token.and_then(|token| match token {
@@ -310,12 +310,12 @@ impl Dialogue {
                 let next = if tag.is_some() { State::Idle } else { State::Settling };
                 self.enter(cx, next);
             }
-            (State::Settling, _) => self.ask(cx),
+            (State::Settling, FrameType::ZSKIP) => self.ask(cx),
             (
                 State::Introducing | State::Offering(_) | State::Commanding { lent: false },
                 FrameType::ZRINIT,
             ) => return self.on_extra_zrinit(cx),
-            (State::Idle | State::Commanding { lent: true }, _) => {}
+            (State::Idle | State::Settling | State::Commanding { lent: true }, _) => {}
             (_, FrameType::ZNAK | FrameType::ZCOMPL) => return self.refused(cx),
             _ => {}
         }

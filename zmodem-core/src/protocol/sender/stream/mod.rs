@@ -58,6 +58,8 @@ enum Hold {
 
 pub struct Stream {
     pub terms: Terms,
+    /// The receiver may expect holes even when this is off.
+    leaves_holes: bool,
     /// The next byte to send.
     offset: u64,
     /// The receiver holds everything before this.
@@ -105,10 +107,11 @@ impl Stream {
                 terms.longest_subpacket = terms.longest_subpacket.min(limit.max(8));
             }
         }
-        terms.sparse &= cx.files.reach().is_none();
+
         cx.common.start_progress(cx.observer, start);
         Self {
             terms,
+            leaves_holes: terms.sparse && cx.files.reach().is_none(),
             offset: start,
             confirmed: start,
             frame: Frame::Closed,
@@ -170,7 +173,7 @@ impl Stream {
             }
         };
         self.hold = Hold::None;
-        if FULL && self.terms.sparse && holes::starts_with_hole(data) {
+        if FULL && self.leaves_holes && holes::starts_with_hole(data) {
             self.approach_hole(cx, peer);
             return Ok(true);
         }
@@ -205,6 +208,7 @@ impl Stream {
     fn open_frame(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> bool {
         let opens = matches!(self.frame, Frame::Closed);
         if opens {
+            self.recovery.may_jump = false;
             peer.framing.binary(
                 &mut cx.outbox,
                 extension::at(self.terms.tag, FrameType::ZDATA, self.offset),

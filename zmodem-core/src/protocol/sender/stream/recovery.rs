@@ -61,7 +61,6 @@ impl Recovery {
     }
 
     pub fn jumped(&mut self, start: u64) {
-        self.may_jump = false;
         self.hole = Some((start, self.hole.map_or(0, |(_, asked)| asked)));
     }
 
@@ -148,8 +147,11 @@ impl Stream {
         let unanswered = recovery.wire == Some(cx.outbox.total())
             || self.summed == recovery.last
                 && matches!((self.frame, self.hold), (Frame::Closed, Hold::None));
+        // Cutting the first subpacket short may itself be what draws each next request.
+        let chases = recovery.failures > 2
+            && matches!(self.frame, Frame::Writing { start, .. } if start == offset);
         if offset == recovery.last
-            && (unanswered || cx.now < recovery.echoes_until)
+            && (unanswered || chases || cx.now < recovery.echoes_until)
             && !cx.options.physio()
         {
             return Ok(());
@@ -189,7 +191,7 @@ impl Stream {
         if let Some((_, asked)) = self.recovery.hole.as_mut().filter(|(start, _)| offset <= *start)
         {
             *asked = asked.saturating_add(1);
-            self.terms.sparse &= *asked < 2;
+            self.leaves_holes &= *asked < 2;
         }
     }
 
@@ -239,7 +241,7 @@ impl Stream {
         }
         let wire = cx.outbox.total();
         if cx.timer.expiries() == 0 {
-            cx.watchdog.allow(peer.pacer.backlog(wire));
+            cx.watchdog.allow(peer.pacer.silent_time(wire));
         }
         if self.tests_acks(peer) {
             return cx.timer.arm_exactly(peer.pacer.test_time());

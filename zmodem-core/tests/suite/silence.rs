@@ -1,0 +1,48 @@
+//! A peer that has died is given up within the limit, whatever else the line does.
+
+use crate::support::*;
+
+#[test]
+fn console_chatter_after_the_sender_died_passes_for_a_slow_stream_only_briefly() {
+    let mut receiver = receiving(|o| o.timeout = Some(seconds(10.0)));
+    receiver.say(&[zfile("f", 9999), bin(T::ZDATA, 0), subpacket(b"x", FrameEnd::End)].concat());
+    while receiver.session.result().is_none() {
+        receiver.say(b"[  123.456789] sensor: reading accepted, id=17\r\n");
+        receiver.wait(1.0);
+    }
+    assert!(receiver.elapsed() < 60.0, "{} s: {:?}", receiver.elapsed(), receiver.session.result());
+}
+
+#[test]
+fn a_sender_whose_receiver_goes_silent_after_zrpos_times_out_within_the_limit() {
+    let mut took = Vec::new();
+    for answer_time in [0.01, 0.2, 3.0] {
+        let mut sender = sending(&[&noise(2 << 20, 1)], |_| {});
+        sender.say(&zrinit(RZ, 0));
+        sender.wait(answer_time);
+        sender.say(&hex(T::ZRPOS, 0));
+        sender.wait(1e6);
+        took.push((answer_time, sender.elapsed().round()));
+    }
+    assert!(took.iter().all(|(_, took)| *took < 200.0), "{took:?}");
+}
+
+#[test]
+fn a_line_that_goes_silent_early_in_a_large_file_times_out_within_the_limit() {
+    let mut took = Vec::new();
+    for extension in [true, false] {
+        let mut pair = Pair::with(
+            &[&noise(2 << 20, 1)],
+            serial(10_000_000, 0.1),
+            |o| o.extension = extension,
+            |_| {},
+        );
+        pair.run_until(|pair| !pair.sender.observer().progress.is_empty());
+        for way in [&mut pair.sim.forward, &mut pair.sim.back] {
+            way.edit = Some(Box::new(|write, _| write.clear()));
+        }
+        pair.run();
+        took.push((extension, pair.elapsed().round()));
+    }
+    assert!(took.iter().all(|(_, took)| *took < 200.0), "{took:?}");
+}
