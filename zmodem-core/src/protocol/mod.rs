@@ -145,10 +145,12 @@ impl Common {
     fn decode(&mut self, input: &[u8], buffer: &mut [u8]) -> (usize, Step<Option<Token>>) {
         let (used, token) = self.decoder.decode(input, buffer);
         self.symptoms.note(head(input, used), token.as_ref(), self.watchdog.has_heard());
-        if self.symptoms.lacks_zdle() && !self.watchdog.has_heard() {
-            // Noise can take one ZDLE, so there is another try before the end.
-            self.timer.arm_exactly(SECOND / 2);
-            self.watchdog.hasten(self.now);
+        match self.symptoms.bare_headers() {
+            _ if self.watchdog.has_heard() => {}
+            0 => {}
+            // Noise can take one ZDLE, so it is tried again.
+            1 => self.timer.arm_exactly(SECOND / 2),
+            _ => self.watchdog.hasten(self.now),
         }
         if matches!(token, Some(Token::Header(_) | Token::Subpacket { .. } | Token::Stray(_))) {
             self.watchdog.see_framing();

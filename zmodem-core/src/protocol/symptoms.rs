@@ -15,7 +15,7 @@ pub struct Symptoms {
     damaged_frames: u8,
     /// How much of a bare header the last bytes match.
     bare: u8,
-    lacks_zdle: bool,
+    bare_headers: u8,
     /// What the far end said before any peer was heard, without our own echo.
     quote: Bytes<{ DETAIL_LEN * 3 / 4 }>,
     in_echo: bool,
@@ -28,7 +28,7 @@ impl Symptoms {
             high_bit: false,
             damaged_frames: 0,
             bare: 0,
-            lacks_zdle: false,
+            bare_headers: 0,
             quote: Bytes::new(),
             in_echo: false,
         }
@@ -59,7 +59,7 @@ impl Symptoms {
             (3..BARE_HEADER_LEN, _) if byte.is_ascii_hexdigit() => self.bare + 1,
             _ => 0,
         };
-        self.lacks_zdle |= self.bare == BARE_HEADER_LEN;
+        self.bare_headers = self.bare_headers.saturating_add((self.bare == BARE_HEADER_LEN).into());
 
         self.in_echo = byte == ZPAD || (self.in_echo && !matches!(byte & 0x7f, b'\r' | b'\n'));
         match byte {
@@ -70,8 +70,9 @@ impl Symptoms {
         }
     }
 
-    pub fn lacks_zdle(&self) -> bool {
-        FULL && self.lacks_zdle
+    /// Hex headers that came without their ZDLE before any peer was heard.
+    pub fn bare_headers(&self) -> u8 {
+        if FULL { self.bare_headers } else { 0 }
     }
 
     /// Whether `failures` in a row are enough to blame a 7-bit path. Even a hex header's trailer
@@ -98,7 +99,7 @@ impl Symptoms {
         if !matches!(error.kind(), ErrorKind::NoAnswer | ErrorKind::Closed) {
             return error;
         }
-        if self.lacks_zdle() {
+        if self.bare_headers() != 0 {
             return ErrorKind::StrippedZdle.into();
         }
         let error = error.with_detail("no ").with_detail(peer).with_detail(" answered");
