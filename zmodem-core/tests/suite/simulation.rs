@@ -235,12 +235,13 @@ fn simulate(seed: u64, traces: bool) -> Result<bool, String> {
     }
 }
 
-/// Damage that passes CRC-16 and upsets LZW, a hole after a poke, a NUL before a name, and a jump
-/// that is no hole.
+/// Rare cases, such as damage that passes CRC-16, holes among rewinds, and the backlog after a stall.
 #[test]
 #[cfg(feature = "full")]
 fn seeds_beyond_the_quick_slice_keep_the_rules() {
-    for seed in [31_749, 81_590, 89_531, 89_921] {
+    for seed in
+        [31_749, 81_590, 89_531, 89_921, 171_254, 175_144, 231_738, 346_431, 389_972, 529_459]
+    {
         assert_eq!(simulate(seed, false), Ok(true));
     }
 }

@@ -369,6 +369,10 @@ impl Intake {
             self.doubt(cx)?;
         }
         if (offset > self.stored && !is_hole) || !self.terms.reaches(offset) {
+            // An answer to a request from before a setback shows that the line works.
+            if offset <= self.furthest {
+                self.failures = 0;
+            }
             return self.recover(cx, manner, ErrorKind::Stuck);
         }
         self.confirmed = self.confirmed.max(offset.min(self.stored));

@@ -53,8 +53,9 @@ impl Dialogue {
     /// One extra ZRINIT usually just crossed our ZRQINIT, and repeating the request at once would
     /// leave a stale answer on the line. But it is also how rz says that a header was damaged.
     pub(super) fn on_extra_zrinit(&mut self, cx: &mut SendCx<'_>) -> Step {
-        if self.refusals > 0 && self.repeats > 0 {
-            return self.refused(cx);
+        if self.refusals > 0 {
+            let is_late = self.repeats > 0 || cx.now.since(self.asked.at) >= RESPONSE_TIME;
+            return if is_late { self.refused(cx) } else { Ok(()) };
         }
         self.refusals = 1;
         let wait = self
