@@ -57,7 +57,7 @@ pub struct Pacer {
     tests: u8,
     probes: [Probe; PROBES],
     count: usize,
-    /// The furthest probe that was dropped for lack of room and may yet be answered.
+    /// Probes before this offset were dropped for lack of room, and may yet be answered.
     dropped: u64,
     /// The shortest round trip.
     round_trip: Option<Span>,
@@ -176,7 +176,7 @@ impl Pacer {
             if self.errors == 0 { self.rate.max(self.hinted_rate.unwrap_or(0)) } else { self.rate };
         let held = bytes_in(rate, round_trip + (round_trip / 2).min(2 * MILLISECOND));
         let spare = match self.is_calm() {
-            true => bytes_in(rate, 20 * MILLISECOND) + (self.run / 16).min(rate),
+            true => bytes_in(rate, 20 * MILLISECOND) + (self.run / 64).min(rate),
             false => self.gap.max(self.run) / 128,
         };
         // What lies far beyond the next error would only be sent to be sent again.
@@ -218,7 +218,7 @@ impl Pacer {
 
     pub fn probe(&mut self, offset: u64, sent: Mark) {
         if self.count == PROBES {
-            self.dropped = self.dropped.max(self.probes[0].offset);
+            self.dropped = self.dropped.max(self.probes[0].offset.saturating_add(1));
             self.forget(1);
         }
         if let Some(slot) = self.probes.get_mut(self.count) {
@@ -244,7 +244,7 @@ impl Pacer {
             }
             (Some(_), _) => Match::Later,
             (None, Some(_)) => Match::Stale,
-            (None, None) if offset <= self.dropped => Match::Stale,
+            (None, None) if offset < self.dropped => Match::Stale,
             (None, None) => Match::Unknown,
         }
     }
@@ -258,7 +258,8 @@ impl Pacer {
         };
         // With a stale twin, it is not known which of them this answers.
         let twin = self.find(offset, true);
-        if twin.is_none() {
+        let is_certain = twin.is_none() && offset >= self.dropped;
+        if is_certain {
             self.dropped = 0;
             self.note_round_trip(now.since(probe.sent.at));
             self.rate = self.rate.max(rate_of(
@@ -278,7 +279,7 @@ impl Pacer {
         self.acks = Acks::Given;
         let answered = |probe: &&mut Probe| probe.offset <= offset;
         self.probes.iter_mut().filter(answered).for_each(|probe| probe.stale = true);
-        self.forget(twin.unwrap_or(index) + 1);
+        self.forget(twin.or(is_certain.then_some(index)).map_or(0, |last| last + 1));
     }
 
     /// The receiver has asked for data again; `good` bytes got through since it last did, the last

@@ -239,9 +239,10 @@ fn simulate(seed: u64, traces: bool) -> Result<bool, String> {
 #[test]
 #[cfg(feature = "full")]
 fn seeds_beyond_the_quick_slice_keep_the_rules() {
-    for seed in
-        [31_749, 81_590, 89_531, 89_921, 171_254, 175_144, 231_738, 346_431, 389_972, 529_459]
-    {
+    for seed in [
+        31_749, 81_590, 89_531, 89_921, 171_254, 175_144, 231_738, 346_431, 389_972, 529_459,
+        751_803,
+    ] {
         assert_eq!(simulate(seed, false), Ok(true));
     }
 }
