@@ -182,6 +182,10 @@ public:
         return Session(std::move(options)).make(zmodem_sender_new_paths, list.data(), list.size());
     }
 
+    static Session sender(std::initializer_list<std::string> paths, Options options = {}) {
+        return sender(std::vector<std::string>(paths), std::move(options));
+    }
+
     static Session sender(Source source, Options options = {}) {
         Session session(std::move(options));
         const zmodem_source table = session.state_->adopt(std::move(source));

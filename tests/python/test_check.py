@@ -90,7 +90,16 @@ def test_it_stops_at_once_if_the_first_handshake_gets_no_answer(tmp_path):
     assert "\x1b" not in run.stdout
 
 
-@pytest.mark.parametrize(("role", "start"), [("receiver", ZRECV[0]), ("sender", f"{ZSEND[0]} own")])
+def test_it_stops_once_the_program_no_longer_starts(tmp_path):
+    command = f"mkdir once && exec {ZRECV[0]}"
+    run = check(tmp_path, "--role", "receiver", "--exec", command, timeout="1")
+    assert "two checks in a row" in run.stdout
+    assert run.stdout.endswith("1 passed, 2 failed, 0 not supported\n")
+
+
+@pytest.mark.parametrize(
+    ("role", "start"), [("receiver", ZRECV[0]), ("receiver", "rz"), ("sender", f"{ZSEND[0]} own")]
+)
 def test_a_device_on_a_port_is_started_by_typing_at_its_shell(role, start, tmp_path):
     (tmp_path / "own").write_bytes(bytes(range(256)) * 20)
     device, port = pty.openpty()
@@ -102,7 +111,8 @@ def test_a_device_on_a_port_is_started_by_typing_at_its_shell(role, start, tmp_p
         for command, (stdin, stdout) in zip((["sh", "-i"], ["cat"], ["cat"]), ends)
     ]
     try:
-        only = ["--only", "crc32", "--only", "rewind", "--only", "end"]
+        names = {"hex-parity", "crc32", "rewind", "end"}
+        only = [f"--only={name}" for name in names]
         run = check(tmp_path, "--role", role, "--port", os.ttyname(port), "--start", start, *only)
     finally:
         for child in children:
@@ -110,7 +120,7 @@ def test_a_device_on_a_port_is_started_by_typing_at_its_shell(role, start, tmp_p
             child.wait()
         for descriptor in (device, port, console, shell_side):
             os.close(descriptor)
-    assert named("pass", run.stdout) == {"start", "crc32", "rewind", "end"}, run.stdout
+    assert named("pass", run.stdout) == {"start", *names}, run.stdout
 
 
 def test_checks_that_wait_out_timeouts_are_listed_as_slow(tmp_path):

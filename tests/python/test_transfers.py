@@ -7,10 +7,11 @@ import logging
 import os
 import pickle
 import re
+import subprocess
 
 import pytest
 import zmodem
-from harness import ROOT, contents, in_thread, noise
+from harness import ROOT, contents, in_thread, noise, peer
 
 DATA = noise(100_000)
 
@@ -191,7 +192,7 @@ def test_a_missing_file_or_directory_fails_before_any_byte(line, tmp_path):
         ([("a", b""), ("b", b"")], {"protocol": "xmodem"}, ValueError, "XMODEM"),
         ([("a", b"")], {"escape": "most"}, ValueError, "escape.*standard, minimal"),
         ([("a", b"")], {"timeout": -1}, ValueError, "timeout"),
-        ([("a", b"")], {"window": -1}, ValueError, "window"),
+        ([("a", b"")], {"window": -1}, ValueError, "window: -1 is out of range"),
         ([("a", b"")], {"encoding": "klingon"}, ValueError, "klingon"),
         ([("a", b"")], {"windw": 1}, TypeError, "windw"),
         ([("a", b"")], {"resume": "yes"}, TypeError, "resume"),
@@ -201,12 +202,47 @@ def test_a_missing_file_or_directory_fails_before_any_byte(line, tmp_path):
         ([io.BytesIO()], {}, ValueError, "no name"),
         (b"data", {}, TypeError, "need a name"),
         ([7], {}, TypeError, "a file is"),
+        (7, {}, TypeError, "a file is"),
+        ({"a": b""}, {}, TypeError, "items"),
     ],
 )
 def test_a_mistake_is_refused_before_any_byte_with_its_reason(line, files, options, error, reason):
     with pytest.raises(error, match=reason):
         zmodem.send(line[0], files, **options)
     assert_nothing_was_sent(line)
+
+
+@pytest.mark.parametrize(
+    ("make", "error", "reason"),
+    [
+        (lambda: zmodem.FileInfo("a"), TypeError, "name is bytes"),
+        (lambda: zmodem.FileInfo(b"a", modified=1.5), TypeError, "modified is an int"),
+        (lambda: zmodem.FileInfo(b"a", size=-1), ValueError, "size cannot be negative"),
+        (lambda: zmodem.Receiver(name="a"), ValueError, "XMODEM"),
+    ],
+)
+def test_a_field_that_cannot_work_is_named(make, error, reason):
+    with pytest.raises(error, match=reason):
+        make()
+
+
+@pytest.mark.parametrize(
+    ("command", "protocol", "own"), [("sz", "zmodem", b"rz\r"), ("sb", "ymodem", b"")]
+)
+def test_console_text_before_the_transfer_is_kept(tmp_path, command, protocol, own):
+    (tmp_path / "f").write_bytes(b"data")
+    script = f"printf '** boot ** ok\\n'; exec {peer(command)[0]} -q f"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(script, shell=True, cwd=tmp_path, **pipes) as device:
+        result = zmodem.receive(device, protocol=protocol)
+    assert (result.preamble, result.files[0].data) == (b"** boot ** ok\n" + own, b"data")
+
+
+def test_text_from_a_peer_that_never_starts_is_kept_once():
+    receiver = zmodem.Receiver()
+    receiver.feed(b"sz: not found\n")
+    receiver.disconnect()
+    assert receiver.result.preamble + receiver.result.leftover == b"sz: not found\n"
 
 
 def test_silence_and_a_closed_line_are_different_errors(line):

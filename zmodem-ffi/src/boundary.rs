@@ -115,9 +115,17 @@ pub(crate) fn lend(
 pub(crate) unsafe fn sized<'a, T>(pointer: *const T) -> Result<&'a T, Error> {
     // SAFETY: the struct starts with its size, and has that many bytes.
     unsafe {
-        check_size(pointer.cast(), size_of::<T>())?;
+        check_size(pointer.cast(), size_of::<T>()).map_err(naming::<T>)?;
         Ok(&*pointer)
     }
+}
+
+fn naming<T>(error: Error) -> Error {
+    if !cfg!(feature = "std") {
+        return error;
+    }
+    let name = core::any::type_name::<T>().rsplit(':').next().unwrap_or_default();
+    error.with_detail(", in ").with_detail(name)
 }
 
 unsafe fn check_size(pointer: *const usize, known: usize) -> Result<(), Error> {

@@ -18,6 +18,9 @@ use crate::session::{Session, instant};
 /// The longest that the interpreter goes without a look at its signals.
 const TURN: Duration = Duration::from_millis(50);
 
+/// The most console text before a session that is kept.
+const PREAMBLE_LIMIT: usize = 64 << 10;
+
 /// A `zmodem.Link`.
 struct Scripted(Py<PyAny>);
 
@@ -71,6 +74,9 @@ struct Line {
     link: Box<dyn Link + Send>,
     /// Bytes that were read before, and come first.
     pending: VecDeque<u8>,
+    /// The start of the input, until it is taken, and the room left for more.
+    early: Vec<u8>,
+    early_room: usize,
     /// Called with a direction (true is out) and the bytes.
     tap: Option<Py<PyAny>>,
     /// One moment, on Python's clock and on ours.
@@ -101,11 +107,14 @@ impl Line {
 
 impl Link for Line {
     fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
-        if let Ok(count @ 1..) = self.pending.read(buffer) {
-            return Ok(count);
+        let mut count = self.pending.read(buffer).unwrap_or(0);
+        if count == 0 {
+            count = self.link.read(buffer, self.limit(timeout)?)?;
+            self.record(false, buffer.get(..count));
         }
-        let count = self.link.read(buffer, self.limit(timeout)?)?;
-        self.record(false, buffer.get(..count));
+        let early = buffer.get(..count.min(self.early_room)).unwrap_or_default();
+        self.early.extend(early);
+        self.early_room -= early.len();
         Ok(count)
     }
 
@@ -147,7 +156,15 @@ impl Pump {
     fn new(link: Bound<'_, PyAny>, tap: Option<Py<PyAny>>, now: f64) -> Self {
         let origin = (now, std::time::Instant::now());
         let pending = VecDeque::new();
-        let line = Line { link: adapt(link), pending, tap, origin, give_up: f64::INFINITY };
+        let line = Line {
+            link: adapt(link),
+            pending,
+            early: Vec::new(),
+            early_room: PREAMBLE_LIMIT,
+            tap,
+            origin,
+            give_up: f64::INFINITY,
+        };
         Self(link::Pump::new(line).into())
     }
 
@@ -171,6 +188,11 @@ impl Pump {
     /// Has `data` read before anything more from the link.
     fn push(&mut self, data: &[u8]) {
         self.inner().link_mut().pending.extend(data);
+    }
+
+    /// More of the first bytes that were read.
+    fn take_early(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.inner().link_mut().early)
     }
 
     /// What was read and not used.

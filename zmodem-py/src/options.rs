@@ -65,9 +65,9 @@ pub fn parse(keywords: &Bound<'_, PyDict>) -> PyResult<Options> {
     for (name, value) in keywords.iter().filter(|(_, value)| !value.is_none()) {
         set(&mut options, &name.to_string(), &value).map_err(|error| {
             let message = format!("{name}: {}", error.value(py));
-            if error.is_instance_of::<PyValueError>(py)
-                || error.is_instance_of::<PyOverflowError>(py)
-            {
+            if error.is_instance_of::<PyOverflowError>(py) {
+                PyValueError::new_err(format!("{name}: {value} is out of range"))
+            } else if error.is_instance_of::<PyValueError>(py) {
                 PyValueError::new_err(message)
             } else {
                 PyTypeError::new_err(message)

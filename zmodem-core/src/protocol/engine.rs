@@ -47,7 +47,7 @@ impl<M: Machine> Engine<M> {
                 outbox: Outbox::new(),
                 timer: Timer::new(),
                 wake: Moment::default(),
-                watchdog: Watchdog::new(options),
+                watchdog: Watchdog::new(options, M::READS_STREAMS),
                 symptoms: Symptoms::new(),
                 ledger: Ledger::new(checked.err()),
                 signal: None,

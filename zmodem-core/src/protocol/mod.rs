@@ -57,6 +57,9 @@ pub(crate) trait Machine: Sized {
     /// What to call the other end in an error.
     const PEER: &'static str;
 
+    /// Whether what it reads may be a long, stale stream, which takes time without progress.
+    const READS_STREAMS: bool = false;
+
     /// Uses at least one byte of `input`, and returns how many, even if it fails.
     fn feed(&mut self, cx: &mut Cx<'_, Self>, input: &[u8]) -> (usize, Step);
 

@@ -97,9 +97,9 @@ pub struct Watchdog {
 }
 
 impl Watchdog {
-    pub fn new(options: &Options) -> Self {
+    pub fn new(options: &Options, reads_streams: bool) -> Self {
         let (patience, start_patience, is_lenient) =
-            (options.patience(), options.start_patience(), !options.physio());
+            (options.patience(), options.start_patience(), reads_streams && !options.physio());
         Self {
             due: None,
             allowance: 0,

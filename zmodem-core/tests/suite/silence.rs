@@ -46,3 +46,36 @@ fn a_line_that_goes_silent_early_in_a_large_file_times_out_within_the_limit() {
     }
     assert!(took.iter().all(|(_, took)| *took < 200.0), "{took:?}");
 }
+
+#[test]
+fn a_shell_that_echoes_the_stream_of_a_dead_receiver_earns_no_time() {
+    let mut sender = sending(&[&noise(100_000, 1)], |o| o.timeout = Some(seconds(4.0)));
+    sender.say(&zrinit(RZ, 0));
+    sender.say(&[hex(T::ZRPOS, 0), hex(T::ZACK, 0)].concat());
+    while sender.session.result().is_none() {
+        sender.say(&subpacket(&[b'x'; 100], FrameEnd::Go));
+        sender.wait(0.5);
+    }
+    assert!(sender.elapsed() < 8.0, "{} s", sender.elapsed());
+}
+
+#[test]
+fn the_time_for_reading_a_huge_prefix_ends_with_its_file() {
+    struct Huge;
+    impl Sink for Huge {
+        fn open(&mut self, _: &Offer<'_>) -> Result<Answer, Error> {
+            Ok(Answer::Compare { length: u32::MAX.into(), crc: 0 })
+        }
+        fn write(&mut self, _: u64, _: &[u8]) -> Result<(), Error> {
+            unreachable!()
+        }
+        fn close(&mut self, _: bool) -> Result<(), Error> {
+            Ok(())
+        }
+    }
+    let mut receiver = receiving_into(Huge, &Options::default());
+    assert_eq!(kinds(&receiver.say(&zfile("f", 9))), [T::ZCRC]);
+    receiver.session.skip();
+    receiver.wait(61.0);
+    assert_eq!(kind(receiver.session.result()), ErrorKind::TimedOut);
+}

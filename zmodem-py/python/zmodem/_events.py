@@ -29,6 +29,16 @@ class FileInfo:
     bytes_left: int | None = None
     file_type: int | None = None
 
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name == "name":
+                if not isinstance(value, bytes):
+                    raise TypeError(f"a FileInfo's name is bytes, not {type(value).__name__}")
+            elif value is not None and not isinstance(value, int):
+                raise TypeError(f"a FileInfo's {name} is an int, not {type(value).__name__}")
+            elif value is not None and value < 0:
+                raise ValueError(f"a FileInfo's {name} cannot be negative")
+
     @classmethod
     def parse(cls, subpacket: bytes) -> FileInfo:
         """Reads the data of a ZFILE subpacket."""
@@ -154,3 +164,5 @@ class Result:
     """Bytes that were read but followed the session, such as the start of a prompt."""
     error: ZmodemError | None = None
     """`None` means that every file is done or skipped."""
+    preamble: bytes = b""
+    """Up to 64 KiB of text that was read before the session began, such as a command's echo."""

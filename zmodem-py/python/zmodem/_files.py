@@ -8,7 +8,7 @@ import io
 import os
 import select
 import stat
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import IO, Any, Union
 
 from . import _native
@@ -30,13 +30,16 @@ def listed(files: Any) -> list[File]:
     """One file, or several, as a list."""
     if isinstance(files, _BYTES):
         raise TypeError("bytes need a name: send (name, data)")
+    if isinstance(files, Mapping):
+        raise TypeError("a mapping would be taken for paths: send its items()")
     is_pair = (
         isinstance(files, tuple)
         and len(files) == 2
         and isinstance(files[0], (str, bytes, FileInfo))
         and not (_is_path(files[1]) or isinstance(files[1], tuple))
     )
-    return [files] if is_pair or _is_path(files) or hasattr(files, "read") else list(files)
+    is_one = is_pair or _is_path(files) or hasattr(files, "read")
+    return [files] if is_one or not isinstance(files, Iterable) else list(files)
 
 
 def enqueue(session: _native.Session, file: Any, encoding: str, recursive: bool) -> None:

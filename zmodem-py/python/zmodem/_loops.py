@@ -89,4 +89,5 @@ def _pump(session: Session, pump: _native.Pump, give_up: float) -> None:
             session._recorder.record(False, pending)
             pump.push(pending)
         ended = pump.turn(session._native, give_up)
+        session._preamble.add(pump.take_early())
         session._deliver()

@@ -124,7 +124,7 @@ class Sender(Session):
 class Receiver(Session):
     """The end that receives files: into `directory`, or without one into memory.
 
-    `name` is for a file that comes with none, as with XMODEM.
+    `directory` must exist. `name` is for the file of an XMODEM transfer, which comes with none.
     """
 
     _answers = (Offer, Command)
@@ -137,6 +137,8 @@ class Receiver(Session):
         follow: Zterm | None = None,
         **options: Unpack[Options],
     ) -> None:
+        if name is not None and options.get("protocol") != "xmodem":
+            raise ValueError("name is for XMODEM: the other protocols carry the sender's names")
         self._directory = None if directory is None else Path(os.fsdecode(directory))
         self._default_name = name or ""
         super().__init__(self._create, _following(follow, options))

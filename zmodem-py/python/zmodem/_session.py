@@ -16,6 +16,7 @@ from . import _events, _loops, _native
 from ._errors import error_from, public_errors
 from ._events import Event, FileInfo, Finished, Offer, Progress, Result
 from ._options import Options, Reply
+from ._preamble import Preamble
 from ._text import decode_name, printable
 from ._trace import Recorder
 
@@ -73,6 +74,7 @@ class Session:
         self._files: list[Finished] = []
         self._offer: Offer | None = None
         self._offers_delivered = 0
+        self._preamble = Preamble(options.get("protocol") not in (None, "zmodem"))
         self._unused = b""
         self._result: Result | None = None
 
@@ -127,7 +129,8 @@ class Session:
             error = error_from(*cause) if cause else None
             self._recorder.close()
             log.info("session ended: %s", error or "ok")
-            self._result = Result(tuple(self._files), leftover, error)
+            preamble = self._preamble.text(leftover + self._unused)
+            self._result = Result(tuple(self._files), leftover, error, preamble)
         if self._result and self._unused:
             leftover, self._unused = self._result.leftover + self._unused, b""
             self._result = dataclasses.replace(self._result, leftover=leftover)
@@ -165,6 +168,7 @@ class Session:
         pending, self._pending = self._pending, b""
         self._recorder.record(False, pending, now)
         data = pending + data
+        self._preamble.add(data)
         self._unused += data[self._native.feed(now, data) :]
         self._deliver()
 

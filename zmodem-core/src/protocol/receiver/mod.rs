@@ -123,6 +123,7 @@ impl ReceiveCx<'_> {
 impl Machine for Receiving {
     type Files<'a> = dyn Sink + 'a;
     const PEER: &'static str = "sender";
+    const READS_STREAMS: bool = true;
 
     fn feed(&mut self, cx: &mut ReceiveCx<'_>, input: &[u8]) -> (usize, Step) {
         match &mut self.mode {

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import fnmatch
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 from . import of_receivers, of_senders, of_zterm  # noqa: F401  (they fill the catalogue)
@@ -15,7 +15,7 @@ from .catalogue import CATALOGUE, Check
 from .probe import Failed, Subject, Unsupported
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Verdict:
     """What came of one check."""
 
@@ -24,6 +24,7 @@ class Verdict:
     reason: str
     frames: Sequence[str]
     seconds: float
+    is_silent: bool = False
     ends_run: bool = False
 
 
@@ -57,14 +58,18 @@ def run_one(check: Check, subject: Subject) -> Verdict:
         except Unsupported as lack:
             outcome, reason = "not supported", str(lack)
         frames = list(probe.frames)
-    ends_run = outcome == "fail" and check.name == "start"
-    return Verdict(check, outcome, reason, frames, subject.clock() - began, ends_run)
+    is_silent = outcome == "fail" and not probe.was_answered
+    return Verdict(check, outcome, reason, frames, subject.clock() - began, is_silent)
 
 
 def run(checks: Iterable[Check], subject: Subject) -> Iterator[Verdict]:
-    """Runs the checks, and stops if the first handshake fails."""
+    """Runs the checks, and stops if the first handshake fails or the subject no longer starts."""
+    was_silent = False
     for check in checks:
         verdict = run_one(check, subject)
-        yield verdict
-        if verdict.ends_run:
+        never_started = check.name == "start" and verdict.outcome == "fail"
+        if never_started or (was_silent and verdict.is_silent):
+            yield dataclasses.replace(verdict, ends_run=True)
             return
+        was_silent = verdict.is_silent
+        yield verdict

@@ -11,7 +11,7 @@ from .._events import FileInfo
 from .._options import Escape
 from ..wire import Encoding, FrameEnd, Header, Subpacket
 from ..wire import FrameType as Z
-from .probe import CANFC32, CANOVIO, ESCCTL, Probe, Subject, require
+from .probe import CANFC32, CANOVIO, ESCCTL, Failed, Probe, Subject, require
 
 ZCBIN = 1
 
@@ -34,6 +34,18 @@ class AsSender(Probe):
         self._count = 0
         self.name = ""
         self._complete: dict[str, bytes] = {}
+        self._is_after_file = False
+
+    def hang_up(self) -> None:
+        # A cancel just after a file crashes rz, which then leaves its terminal raw.
+        if self._is_after_file and not self.ended:
+            with contextlib.suppress(Failed):
+                self.finish()
+        super().hang_up()
+
+    def send_raw(self, data: bytes, description: str) -> None:
+        self._is_after_file = False
+        super().send_raw(data, description)
 
     def close(self) -> None:
         super().close()
@@ -121,6 +133,7 @@ class AsSender(Probe):
         self.send(self.header_of(Z.ZEOF, len(data)))
         self.expect(Z.ZRINIT, past=[Z.ZACK, Z.ZRPOS])
         self._complete.setdefault(self.name, data)
+        self._is_after_file = True
 
     def forget(self) -> None:
         """The last file's content is no longer certain."""

@@ -95,6 +95,7 @@ class Probe:
         self.tail = b""
         """The end of it."""
         self.closed = self.ended = self._in_flight = False
+        self.was_answered = False
         self._stack = contextlib.ExitStack()
         self._link: Link | None = None
         self._decoder = Decoder()
@@ -172,6 +173,7 @@ class Probe:
         give_up = self.subject.clock() + (self.subject.timeout if within is None else within)
         while self.wait_for(lambda: self._tokens, give_up - self.subject.clock()):
             token = self._tokens.popleft()
+            self.was_answered |= isinstance(token, Header)
             self._in_flight &= not isinstance(token, (Header, Cancel))
             line = "< (data that was in flight)" if self._in_flight else f"< {token}"
             if not (self._in_flight and self.frames and self.frames[-1] == line):

@@ -25,6 +25,12 @@ class Bar:
     def __init__(self) -> None:
         self._meter: tqdm[NoReturn] | None = None
         self._file_number = 0
+        self._notice = ""
+
+    def wait_for(self, peer: str) -> None:
+        """Says so, until there is progress to show."""
+        self._notice = f"waiting for the {peer}"
+        print(self._notice, end="", file=sys.stderr, flush=True)
 
     def show(self, progress: Progress) -> None:
         """Moves the bar."""
@@ -38,6 +44,9 @@ class Bar:
 
     def close(self) -> None:
         """Clears the bar's line."""
+        if self._notice:
+            print(f"\r{' ' * len(self._notice)}\r", end="", file=sys.stderr, flush=True)
+            self._notice = ""
         if self._meter is not None:
             self._meter.close()
             self._meter = None

@@ -60,7 +60,8 @@ def run(args: argparse.Namespace) -> int:
             errors.seek(0)
             for line in errors.read(1000).splitlines():
                 print(f"    its standard error: {printable(line)}")
-            print("Stopped, since the first handshake got no answer.")
+            unanswered = "the first handshake" if len(verdicts) == 1 else "two checks in a row"
+            print(f"Stopped, since {unanswered} got no answer.")
         elif args.role == "receiver" and not subject.shows_files:
             print("No stored file was seen, so only the frames were judged; see --directory.")
         print(report.summary(verdicts))

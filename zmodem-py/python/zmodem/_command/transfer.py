@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import dataclasses
 import json
 import os
 import sys
@@ -19,6 +20,7 @@ from . import arguments
 from .bar import Bar
 
 _STDIN, _STDOUT, _STDERR = 0, 1, 2
+_MOST_FREE_SPACE = 0xFFFF_FFFE
 _SKIP_REASONS = {
     "caller": "by request",
     "peer": "by the peer",
@@ -56,15 +58,16 @@ def _file_as_json(file: Finished) -> dict[str, object]:
 
 
 def _file_as_line(file: Finished) -> str:
+    name = file.name or "the file"
     if file.skip_reason:
-        return f"{file.name}: skipped, {_SKIP_REASONS[file.skip_reason]}"
+        return f"{name}: skipped, {_SKIP_REASONS[file.skip_reason]}"
     if file.error:
         kept = f"; {file.bytes} bytes are kept in {file.stored_as}" if file.stored_as else ""
-        return f"{file.name}: failed, {file.error}{kept}"
-    line = f"{file.name}: done, {file.bytes} bytes"
+        return f"{name}: failed, {file.error}{kept}"
+    line = f"{name}: done, {file.bytes} bytes"
     if file.retries:
         line += f", {file.retries} {'retry' if file.retries == 1 else 'retries'}"
-    if file.stored_as and not file.stored_as.as_posix().endswith(file.name):
+    if file.stored_as and not file.stored_as.as_posix().endswith(name):
         line += f", stored as {file.stored_as}"
     return line
 
@@ -93,6 +96,7 @@ class _Run:
             self._notes.append(f"command: status {event.status}")
         elif isinstance(event, FreeSpace):
             free = "unknown" if event.bytes is None else f"{event.bytes} bytes"
+            free = "4 GiB or more" if event.bytes == _MOST_FREE_SPACE else free
             self._notes.append(f"free space: {free}")
 
     def __enter__(self) -> _Run:
@@ -101,6 +105,8 @@ class _Run:
 
     def run(self, session: Session) -> int:
         self._session = session
+        if self._bar:
+            self._bar.wait_for("receiver" if isinstance(session, Sender) else "sender")
         session.run(self.port or (_STDIN, _STDOUT))
         return 0
 
@@ -109,7 +115,7 @@ class _Run:
             self._bar.close()
         result = self._session and self._session.result
         if isinstance(error, ZmodemError):
-            result = Result(error.result.files, error.result.leftover, error)
+            result = dataclasses.replace(error.result, error=error)
         if result and not isinstance(error, ValueError):
             self._report(result)
 
@@ -119,6 +125,7 @@ class _Run:
                 "files": [_file_as_json(file) for file in result.files],
                 "error": _error_as_json(result.error),
                 "notes": self._notes,
+                "preamble": result.preamble.decode(errors="replace"),
                 "leftover": result.leftover.decode(errors="replace"),
             }
             print(json.dumps(report), file=sys.stdout if self.port else sys.stderr)
@@ -134,10 +141,10 @@ def _files(args: argparse.Namespace, has_port: bool, stack: contextlib.ExitStack
         raise ValueError("give at least one FILE")
     if args.name is None and "-" not in args.files:
         return list(args.files)
+    if "-" in args.files and not has_port:
+        raise ValueError("- needs --port, since standard input carries the transfer")
     if len(args.files) != 1 or args.name is None:
         raise ValueError("--name takes a single FILE, and - needs --name")
-    if args.files == ["-"] and not has_port:
-        raise ValueError("- needs --port, since standard input carries the transfer")
     source: Any = os.dup(_STDIN) if args.files == ["-"] else args.files[0]
     try:
         return [(args.name, stack.enter_context(open(source, "rb", buffering=0)))]

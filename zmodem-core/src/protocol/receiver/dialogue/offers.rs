@@ -157,6 +157,7 @@ impl Dialogue {
             return Err(error);
         }
         self.leave_file(cx, outcome);
+        cx.watchdog.progress();
         let reason = if matches!(outcome, Outcome::Failed(_)) { SKIP_FAILED } else { 0 };
         if was_streaming {
             cx.decoder.expect_header();
