@@ -11,7 +11,7 @@ static int on_event(void *user, zmodem_event *event)
 
 int main(int argc, const char **argv)
 {
-    zmodem_options options = {.struct_size = sizeof options, .on_event = on_event, .user = stderr};
+    zmodem_options options = {.struct_size = sizeof options, .observer = on_event, .user = stderr};
     zmodem_link link;
     zmodem_error error;
 

@@ -85,7 +85,7 @@ static void dismiss(void)
 /* Starts the session that was asked about. Declining takes one too, to tell the far end. */
 static void start_session(int agreed)
 {
-    zmodem_options options = {.struct_size = sizeof options, .on_event = on_event, .no_invite = 1};
+    zmodem_options options = {.struct_size = sizeof options, .observer = on_event, .no_invite = 1};
     const void *header;
     size_t size, used;
     zmodem_error error;

@@ -5,9 +5,9 @@
 int main() {
     zmodem::Options options;
     options.max_bytes = 1 << 30;
-    options.on_event = [](zmodem_event &event) {
+    options.observer = [](zmodem_event &event) {
         if (event.outcome == ZMODEM_OUTCOME_DONE)
-            std::cerr << "received " << zmodem::printable({event.data, event.size}) << '\n';
+            std::cerr << "received " << zmodem::printable({event.stored_as, event.stored_as_size}) << '\n';
         return ZMODEM_REPLY_CONTINUE;
     };
 

@@ -10,5 +10,5 @@ with serial.Serial(sys.argv[1], 115200, timeout=5) as port:
     result = zmodem.send(port, sys.argv[2], progress=lambda p: print(p.confirmed, "of", p.size))
     for file in result.files:
         print(file.name, file.outcome)
-    # The port is still open, and none of the console's text is lost.
+    # The port is still open. Console text that was read is in result.preamble and .leftover.
     port.write(b"sync\r")

@@ -146,7 +146,7 @@ impl Move {
                 );
                 [
                     encode(Header::with_flags(FrameType::ZFILE, *flags), Encoding::Bin32),
-                    subpacket(Encoding::Bin32, &info, FrameEnd::Wait),
+                    subpacket(Encoding::Bin32, &info, FrameEnd::ZCRCW),
                 ]
                 .concat()
             }

@@ -213,10 +213,7 @@
 /** The file moved on: see `progress`. There is one at its start and, when it is done, at its end. */
 #define ZMODEM_EVENT_PROGRESS 2
 
-/**
- * The file ended: see `outcome` and `bytes`. `data` is where in the directory it or its part was
- * stored, in UTF-8, or NULL.
- */
+/** The file of the last OFFER ended: see `outcome`, `bytes` and `stored_as`. */
 #define ZMODEM_EVENT_FINISHED 3
 
 /** `data` is the peer's text for the user. */
@@ -421,16 +418,16 @@
 #define ZMODEM_ENCODING_RLE32 68
 
 /** ZCRCE: the frame ends, with no answer. A frame end's number is its letter on the line. */
-#define ZMODEM_FRAME_END_END 104
+#define ZMODEM_FRAME_END_ZCRCE 104
 
 /** ZCRCG: the frame goes on, with no answer. */
-#define ZMODEM_FRAME_END_GO 105
+#define ZMODEM_FRAME_END_ZCRCG 105
 
 /** ZCRCQ: the frame goes on, and wants a ZACK. */
-#define ZMODEM_FRAME_END_QUERY 106
+#define ZMODEM_FRAME_END_ZCRCQ 106
 
 /** ZCRCW: the frame ends, and the sender waits for a ZACK. */
-#define ZMODEM_FRAME_END_WAIT 107
+#define ZMODEM_FRAME_END_ZCRCW 107
 
 /** The input ended before a token did. */
 #define ZMODEM_TOKEN_NONE 0
@@ -509,9 +506,9 @@ typedef struct zmodem_link {
      */
     void (*leftover)(void *user, const void *data, size_t size);
     /** Bytes of the session that the caller has already read, such as a detector's header. */
-    const void *initial;
+    const void *pending;
     /** Their count. The call that uses them sets it to 0. */
-    size_t initial_size;
+    size_t pending_size;
     /** Private. */
     int private_fds[3];
     /** Private. */
@@ -608,6 +605,10 @@ typedef struct zmodem_event {
     const char *data;
     /** The length of `data`. */
     size_t size;
+    /** Where in the directory the file or its part is, in UTF-8 with no NUL after it; or NULL. */
+    const char *stored_as;
+    /** The length of `stored_as`. */
+    size_t stored_as_size;
 } zmodem_event;
 
 /**
@@ -617,10 +618,10 @@ typedef struct zmodem_event {
 typedef struct zmodem_options {
     /** sizeof(zmodem_options). */
     size_t struct_size;
-    /** Passed to `on_event` and `decode_name`. */
+    /** Passed to `observer` and `decode_name`. */
     void *user;
     /** Hears each event, and returns a `ZMODEM_REPLY_*`. Optional. */
-    int (*on_event)(void *user, zmodem_event *event);
+    int (*observer)(void *user, zmodem_event *event);
     /**
      * Receiver into a directory: writes a sender's name to `utf8`, before it is split and made
      * safe, and returns its length, up to `room`. Optional: without it names are read as UTF-8,
@@ -690,7 +691,7 @@ typedef struct zmodem_options {
     int free_space;
     /** Receiver: a random number that the sender must echo first. */
     uint32_t challenge;
-    /** Receiver: pass commands to `on_event` instead of refusing them. */
+    /** Receiver: pass commands to `observer` instead of refusing them. */
     int commands;
     /** Receiver: tell the sender that the link can send a break. */
     int can_break;
@@ -862,7 +863,7 @@ int zmodem_printable(const void *text, size_t size, char *output, size_t room);
 
 /**
  * Fills all of `link` for two descriptors, which may be the same: pipes, a socket or a terminal.
- * `user`, `leftover` and `initial` can be set afterwards. Unix only.
+ * `user`, `leftover` and `pending` can be set afterwards. Unix only.
  *
  * The descriptors stay the caller's, and so do terminal modes and SIGPIPE. `output` is
  * non-blocking during a call, and restored after it.

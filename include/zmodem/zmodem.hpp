@@ -10,6 +10,7 @@
 
 #include <exception>
 #include <functional>
+#include <initializer_list>
 #include <memory>
 #include <optional>
 #include <stdexcept>
@@ -44,7 +45,7 @@ inline std::string printable(std::string_view text) {
 struct Options : zmodem_options {
     Options() : zmodem_options{} { struct_size = sizeof(zmodem_options); }
 
-    std::function<int(zmodem_event &)> on_event;
+    std::function<int(zmodem_event &)> observer;
     std::function<std::string(std::string_view name)> decode_name;
 };
 
@@ -150,10 +151,10 @@ private:
         return trap_.guard(ZMODEM_ERROR_LINK, [&] { return callback(arguments...); });
     }
 
-    zmodem_link *prepare(const std::string &initial) {
+    zmodem_link *prepare(const std::string &pending) {
         link_.user = this;
-        link_.initial = initial.data();
-        link_.initial_size = initial.size();
+        link_.pending = pending.data();
+        link_.pending_size = pending.size();
         link_.leftover = [](void *user, const void *data, size_t size) {
             self(user).trap_.guard([&] { self(user).leftover += detail::view(data, size); });
         };
@@ -239,9 +240,9 @@ public:
     }
 
     void run(Link &link) {
-        const std::string initial = std::exchange(link.leftover, {});
+        const std::string pending = std::exchange(link.leftover, {});
         zmodem_error error;
-        const int code = zmodem_session_run(get(), link.prepare(initial), &error);
+        const int code = zmodem_session_run(get(), link.prepare(pending), &error);
         // Both traps must be emptied, whichever throws.
         detail::Trap links_trap = std::exchange(link.trap_, {});
         check(ZMODEM_OK);
@@ -291,9 +292,9 @@ private:
             options = std::move(given);
             zmodem_options &table = options;
             table.user = this;
-            table.on_event = [](void *user, zmodem_event *event) {
+            table.observer = [](void *user, zmodem_event *event) {
                 const int reply = answer(user, [&](State &state) {
-                    return state.options.on_event ? state.options.on_event(*event) : 0;
+                    return state.options.observer ? state.options.observer(*event) : 0;
                 });
                 return self(user).trap.sprung() ? ZMODEM_REPLY_CANCEL : reply;
             };

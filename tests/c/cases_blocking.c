@@ -92,22 +92,22 @@ CASE(a_call_starts_from_initial_bytes_and_hands_back_the_prompt)
     join_by_socket(pair, &sender, &receiver);
     use_callbacks(&pair[0]);
     launch(&pair[0]);
-    pair[1].link.initial = start;
-    pair[1].link.initial_size = recv(pair[1].fd, start, 10, MSG_WAITALL);
+    pair[1].link.pending = start;
+    pair[1].link.pending_size = recv(pair[1].fd, start, 10, MSG_WAITALL);
     run(&pair[1]);
     CHECK(await(&pair[0]) == 0 && pair[1].result == 0 && same_file(&sender, &receiver));
-    CHECK(strcmp(pair[1].leftover, "ready> ") == 0 && pair[1].link.initial_size == 0);
+    CHECK(strcmp(pair[1].leftover, "ready> ") == 0 && pair[1].link.pending_size == 0);
 }
 
-CASE(initial_bytes_past_the_end_are_leftover)
+CASE(pending_bytes_past_the_end_are_leftover)
 {
     static const char cancel[] = "\030\030\030\030\030\030\030\030\b\b\b\b\b\b\b\bready> ";
     struct runner pair[2];
 
     reset();
     join_by_socket(pair, &sender, &receiver);
-    pair[1].link.initial = cancel;
-    pair[1].link.initial_size = sizeof cancel - 1;
+    pair[1].link.pending = cancel;
+    pair[1].link.pending_size = sizeof cancel - 1;
     run(&pair[1]);
     EQUAL(pair[1].result, ZMODEM_ERROR_PEER_CANCELLED);
     CHECK(strcmp(pair[1].leftover, "ready> ") == 0);

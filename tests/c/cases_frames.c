@@ -23,7 +23,7 @@ CASE(the_encoder_writes_known_frames)
     size = zmodem_encoder_header(&encoder, &zdata, out, sizeof out);
     size +=
         zmodem_encoder_write(&encoder, "AAAAA    ~BB", 12, &used, out + size, sizeof out - size);
-    size += zmodem_encoder_finish(&encoder, ZMODEM_FRAME_END_END, out + size, sizeof out - size);
+    size += zmodem_encoder_finish(&encoder, ZMODEM_FRAME_END_ZCRCE, out + size, sizeof out - size);
     CHECK(used == 12 && size == sizeof RLE_FRAME - 1 && memcmp(out, RLE_FRAME, size) == 0);
 }
 
@@ -45,13 +45,13 @@ CASE(the_decoder_reports_each_kind_of_token)
 {
     zmodem_decoder_init(&decoder);
     CHECK(decode("rz\r", 3, 12) == ZMODEM_TOKEN_NOISE && token.size == 3);
-    CHECK(decode("\030k", 2, 12) == ZMODEM_TOKEN_STRAY && token.end == ZMODEM_FRAME_END_WAIT);
+    CHECK(decode("\030k", 2, 12) == ZMODEM_TOKEN_STRAY && token.end == ZMODEM_FRAME_END_ZCRCW);
     EQUAL(decode(RLE_FRAME, 5, 12), ZMODEM_TOKEN_NONE);
     EQUAL(decode(RLE_FRAME + 5, 7, 12), ZMODEM_TOKEN_HEADER);
     CHECK(token.header.kind == ZMODEM_FRAME_ZDATA && token.header.size == 4);
     CHECK(token.header.encoding == ZMODEM_ENCODING_RLE32 && !token.header.variable);
     CHECK(decode(RLE_FRAME + 12, 15, 12) == ZMODEM_TOKEN_SUBPACKET && token.size == 12);
-    CHECK(token.end == ZMODEM_FRAME_END_END && memcmp(buffer, "AAAAA    ~BB", 12) == 0);
+    CHECK(token.end == ZMODEM_FRAME_END_ZCRCE && memcmp(buffer, "AAAAA    ~BB", 12) == 0);
     EQUAL(decode("\030\030\030\030\030", 5, 12), ZMODEM_TOKEN_CANCEL);
     CHECK(decode("*\030Bxx", 5, 12) == ZMODEM_TOKEN_DAMAGED &&
           token.damage == ZMODEM_DAMAGE_HEADER);

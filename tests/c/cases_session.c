@@ -169,7 +169,7 @@ static void lose_a_subpacket(void)
         pass(&sender, &receiver), pass(&receiver, &sender);
     for (int ends = 0; ends < 3; before = byte) {
         zmodem_session_take_output(sender.session, sender.now, &byte, 1, &size);
-        ends += before == 0x18 && byte == ZMODEM_FRAME_END_GO;
+        ends += before == 0x18 && byte == ZMODEM_FRAME_END_ZCRCG;
         if (ends != 2)
             zmodem_session_feed(receiver.session, receiver.now, &byte, size, &used);
     }

@@ -81,7 +81,7 @@ CASE(an_exception_in_a_receivers_callback_stops_the_peer_and_is_rethrown) {
         zmodem::Sink sink = sink_into(stored);
         zmodem::Options options;
         switch (way) {
-        case 0: options.on_event = thrower; break;
+        case 0: options.observer = thrower; break;
         case 1:
             options.decode_name = [](std::string_view) -> std::string { throw Thrown(); };
             break;

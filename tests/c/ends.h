@@ -55,6 +55,8 @@ static inline int record(void *user, zmodem_event *event)
     }
     if (event->progress)
         end->progress = *event->progress;
+    if (event->stored_as)
+        copy_text(end->text, sizeof end->text, event->stored_as, event->stored_as_size);
     if (event->data)
         copy_text(end->text, sizeof end->text, event->data, event->size);
     if (event->message)
@@ -114,7 +116,7 @@ static inline void prepare(struct end *end, uint32_t seed)
 {
     memset(end, 0, sizeof *end);
     end->options =
-        (zmodem_options){.struct_size = sizeof end->options, .user = end, .on_event = record};
+        (zmodem_options){.struct_size = sizeof end->options, .user = end, .observer = record};
     end->source = (zmodem_source){.struct_size = sizeof end->source,
                                   .user = end,
                                   .next = next_file,

@@ -218,6 +218,7 @@ def test_a_mistake_is_refused_before_any_byte_with_its_reason(line, files, optio
         (lambda: zmodem.FileInfo("a"), TypeError, "name is bytes"),
         (lambda: zmodem.FileInfo(b"a", modified=1.5), TypeError, "modified is an int"),
         (lambda: zmodem.FileInfo(b"a", size=-1), ValueError, "size cannot be negative"),
+        (lambda: zmodem.Receiver(max_bytes=0), ValueError, "max_bytes must be more"),
         (lambda: zmodem.Receiver(name="a"), ValueError, "XMODEM"),
     ],
 )

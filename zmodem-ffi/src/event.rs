@@ -13,8 +13,7 @@ use crate::options::{EXISTING, zmodem_options};
 pub const ZMODEM_EVENT_OFFER: c_int = 1;
 /// The file moved on: see `progress`. There is one at its start and, when it is done, at its end.
 pub const ZMODEM_EVENT_PROGRESS: c_int = 2;
-/// The file ended: see `outcome` and `bytes`. `data` is where in the directory it or its part was
-/// stored, in UTF-8, or NULL.
+/// The file of the last OFFER ended: see `outcome`, `bytes` and `stored_as`.
 pub const ZMODEM_EVENT_FINISHED: c_int = 3;
 /// `data` is the peer's text for the user.
 pub const ZMODEM_EVENT_MESSAGE: c_int = 4;
@@ -165,6 +164,10 @@ pub struct zmodem_event {
     pub data: *const c_char,
     /// The length of `data`.
     pub size: usize,
+    /// Where in the directory the file or its part is, in UTF-8 with no NUL after it; or NULL.
+    pub stored_as: *const c_char,
+    /// The length of `stored_as`.
+    pub stored_as_size: usize,
 }
 
 impl From<&FileInfo<'_>> for zmodem_file_info {
@@ -223,9 +226,9 @@ pub(crate) fn reply(number: c_int, status: c_int) -> Result<Reply, Error> {
     choose(number, &[Reply::Continue, Reply::Skip, Reply::Cancel, Reply::Later], "reply")
 }
 
-/// Passes events to `on_event`.
+/// Passes events to `observer`.
 pub(crate) struct Events {
-    on_event: Option<unsafe extern "C" fn(*mut c_void, *mut zmodem_event) -> c_int>,
+    observer: Option<unsafe extern "C" fn(*mut c_void, *mut zmodem_event) -> c_int>,
     user: *mut c_void,
     control: NonNull<Control>,
 }
@@ -234,7 +237,7 @@ impl Events {
     /// `control` must outlive the session.
     pub(crate) unsafe fn new(given: Option<&zmodem_options>, control: &Control) -> Self {
         Self {
-            on_event: given.and_then(|given| given.on_event),
+            observer: given.and_then(|given| given.observer),
             user: given.map_or(ptr::null_mut(), |given| given.user),
             control: control.into(),
         }
@@ -250,7 +253,7 @@ impl Events {
         told.kind = kind;
         control.lends_link.set(matches!(kind, ZMODEM_EVENT_COMMAND | ZMODEM_EVENT_TRANSFER_BACK));
         // SAFETY: the caller's callback, with its own `user`.
-        let number = self.on_event.map_or(0, |on_event| unsafe { on_event(self.user, told) });
+        let number = self.observer.map_or(0, |observer| unsafe { observer(self.user, told) });
         control.lends_link.set(false);
         let allowed = !(number == ZMODEM_REPLY_LATER && control.blocks.get());
         match reply(number, told.status) {
@@ -288,11 +291,7 @@ impl Events {
 impl Observer for Events {
     fn event(&mut self, event: Event<'_>) -> Reply {
         let told = &mut zmodem_event::default();
-        if let Event::Message(data)
-        | Event::Command(data)
-        | Event::ZtermMessage(data)
-        | Event::Finished { stored_as: Some(data), .. } = event
-        {
+        if let Event::Message(data) | Event::Command(data) | Event::ZtermMessage(data) = event {
             (told.data, told.size) = (data.as_ptr().cast(), data.len());
         }
         let kind = match event {
@@ -307,8 +306,11 @@ impl Observer for Events {
                 told.progress = &progress;
                 return self.tell(told, ZMODEM_EVENT_PROGRESS);
             }
-            Event::Finished { outcome, bytes, .. } => {
+            Event::Finished { outcome, bytes, stored_as, .. } => {
                 told.bytes = bytes;
+                if let Some(path) = stored_as {
+                    (told.stored_as, told.stored_as_size) = (path.as_ptr().cast(), path.len());
+                }
                 return self.tell_outcome(told, outcome);
             }
             Event::FreeSpace(bytes) => {

@@ -62,13 +62,13 @@ pub const ZMODEM_ENCODING_BIN32: c_int = 0x43;
 pub const ZMODEM_ENCODING_RLE32: c_int = 0x44;
 
 /// ZCRCE: the frame ends, with no answer. A frame end's number is its letter on the line.
-pub const ZMODEM_FRAME_END_END: c_int = 0x68;
+pub const ZMODEM_FRAME_END_ZCRCE: c_int = 0x68;
 /// ZCRCG: the frame goes on, with no answer.
-pub const ZMODEM_FRAME_END_GO: c_int = 0x69;
+pub const ZMODEM_FRAME_END_ZCRCG: c_int = 0x69;
 /// ZCRCQ: the frame goes on, and wants a ZACK.
-pub const ZMODEM_FRAME_END_QUERY: c_int = 0x6a;
+pub const ZMODEM_FRAME_END_ZCRCQ: c_int = 0x6a;
 /// ZCRCW: the frame ends, and the sender waits for a ZACK.
-pub const ZMODEM_FRAME_END_WAIT: c_int = 0x6b;
+pub const ZMODEM_FRAME_END_ZCRCW: c_int = 0x6b;
 
 /// The input ended before a token did.
 pub const ZMODEM_TOKEN_NONE: c_int = 0;

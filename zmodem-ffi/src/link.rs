@@ -57,9 +57,9 @@ pub struct zmodem_link {
     /// before the call returns. Optional.
     pub leftover: Option<unsafe extern "C" fn(user: *mut c_void, data: *const c_void, size: usize)>,
     /// Bytes of the session that the caller has already read, such as a detector's header.
-    pub initial: *const c_void,
+    pub pending: *const c_void,
     /// Their count. The call that uses them sets it to 0.
-    pub initial_size: Cell<usize>,
+    pub pending_size: Cell<usize>,
     /// Private.
     pub private_fds: [c_int; 3],
     /// Private.
@@ -69,7 +69,7 @@ pub struct zmodem_link {
 }
 
 /// Fills all of `link` for two descriptors, which may be the same: pipes, a socket or a terminal.
-/// `user`, `leftover` and `initial` can be set afterwards. Unix only.
+/// `user`, `leftover` and `pending` can be set afterwards. Unix only.
 ///
 /// The descriptors stay the caller's, and so do terminal modes and SIGPIPE. `output` is
 /// non-blocking during a call, and restored after it.
@@ -179,9 +179,9 @@ impl zmodem_link {
         let mut pump = Pump::with_buffer(line, [0; 32]);
 
         // SAFETY: the header's contract.
-        let initial = unsafe { bytes(self.initial, self.initial_size.take())? };
+        let pending = unsafe { bytes(self.pending, self.pending_size.take())? };
         call.control.blocks.set(true);
-        let used = session.feed(pump.now(), initial);
+        let used = session.feed(pump.now(), pending);
         let result = loop {
             deliver_cancels(&self.private_cancels, session);
             deliver_cancels(&call.control.cancels, session);
@@ -190,7 +190,7 @@ impl zmodem_link {
                 break result;
             }
         };
-        for data in [session.leftover(), initial.get(used..).unwrap_or_default(), pump.unread()] {
+        for data in [session.leftover(), pending.get(used..).unwrap_or_default(), pump.unread()] {
             match (outer, self.leftover) {
                 (Some(outer), _) => outer.give_back(data),
                 // SAFETY: the caller's callback, with its own `user`.

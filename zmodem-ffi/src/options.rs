@@ -95,10 +95,10 @@ pub(crate) const EXISTING: [Option<Existing>; 10] = [
 pub struct zmodem_options {
     /// sizeof(zmodem_options).
     pub struct_size: usize,
-    /// Passed to `on_event` and `decode_name`.
+    /// Passed to `observer` and `decode_name`.
     pub user: *mut c_void,
     /// Hears each event, and returns a `ZMODEM_REPLY_*`. Optional.
-    pub on_event:
+    pub observer:
         Option<unsafe extern "C" fn(user: *mut c_void, event: *mut zmodem_event) -> c_int>,
     /// Receiver into a directory: writes a sender's name to `utf8`, before it is split and made
     /// safe, and returns its length, up to `room`. Optional: without it names are read as UTF-8,
@@ -169,7 +169,7 @@ pub struct zmodem_options {
     pub free_space: c_int,
     /// Receiver: a random number that the sender must echo first.
     pub challenge: u32,
-    /// Receiver: pass commands to `on_event` instead of refusing them.
+    /// Receiver: pass commands to `observer` instead of refusing them.
     pub commands: c_int,
     /// Receiver: tell the sender that the link can send a break.
     pub can_break: c_int,

@@ -30,7 +30,7 @@ int main(void)
 
     options.struct_size = sizeof options;
     options.user = &done;
-    options.on_event = on_event;
+    options.observer = on_event;
     options.max_bytes = 1000000;
     sink.struct_size = sizeof sink;
     sink.user = fopen("data", "wb");

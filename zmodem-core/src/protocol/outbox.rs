@@ -157,7 +157,7 @@ impl Framing {
         bound: Option<u64>,
     ) {
         outbox.push(&writer.finish_bound(&mut self.escaper, end, bound));
-        if end == FrameEnd::Wait && !self.physio {
+        if end == FrameEnd::ZCRCW && !self.physio {
             outbox.push(&[XON]);
         }
     }

@@ -67,9 +67,9 @@ impl Parcel {
             }
             Stage::Writing { writer, .. } => {
                 let end = if self.header.kind == FrameType::ZSTDERR {
-                    FrameEnd::End
+                    FrameEnd::ZCRCE
                 } else {
-                    FrameEnd::Wait
+                    FrameEnd::ZCRCW
                 };
                 framing.end_subpacket(outbox, *writer, end, None);
                 self.stage = Stage::Idle;

@@ -8,36 +8,36 @@ use crate::bytes::{Bytes, head, tail, tail_mut};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]
 pub enum FrameEnd {
-    /// ZCRCE: the frame ends, with no answer.
-    End = b'h',
-    /// ZCRCG: the frame goes on, with no answer.
-    Go = b'i',
-    /// ZCRCQ: the frame goes on, and wants a ZACK.
-    Query = b'j',
-    /// ZCRCW: the frame ends, and the sender waits for a ZACK.
-    Wait = b'k',
+    /// The frame ends, with no answer.
+    ZCRCE = b'h',
+    /// The frame goes on, with no answer.
+    ZCRCG = b'i',
+    /// The frame goes on, and wants a ZACK.
+    ZCRCQ = b'j',
+    /// The frame ends, and the sender waits for a ZACK.
+    ZCRCW = b'k',
 }
 
 impl FrameEnd {
     /// The ending that this letter after ZDLE stands for.
     pub const fn from_letter(letter: u8) -> Option<Self> {
         match letter {
-            b'h' => Some(Self::End),
-            b'i' => Some(Self::Go),
-            b'j' => Some(Self::Query),
-            b'k' => Some(Self::Wait),
+            b'h' => Some(Self::ZCRCE),
+            b'i' => Some(Self::ZCRCG),
+            b'j' => Some(Self::ZCRCQ),
+            b'k' => Some(Self::ZCRCW),
             _ => None,
         }
     }
 
     /// Whether a header comes next.
     pub const fn ends_frame(self) -> bool {
-        matches!(self, Self::End | Self::Wait)
+        matches!(self, Self::ZCRCE | Self::ZCRCW)
     }
 
     /// Whether the receiver must acknowledge.
     pub const fn wants_ack(self) -> bool {
-        matches!(self, Self::Query | Self::Wait)
+        matches!(self, Self::ZCRCQ | Self::ZCRCW)
     }
 }
 

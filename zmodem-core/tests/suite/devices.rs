@@ -37,9 +37,9 @@ fn a_receiver_that_is_deaf_while_it_writes_flash_loses_nothing() {
 fn our_sender_keeps_to_an_advertised_buffer() {
     let mut sender = sending(&[&noise(1000, 1)], |_| {});
     sender.say(&zrinit(0x21, 256));
-    assert_eq!(subpackets(&sender.say(&hex(T::ZRPOS, 0))), [(256, FrameEnd::Wait)]);
+    assert_eq!(subpackets(&sender.say(&hex(T::ZRPOS, 0))), [(256, FrameEnd::ZCRCW)]);
     assert_eq!(sender.say(&hex(T::ZACK, 100)), []);
-    assert_eq!(subpackets(&sender.say(&hex(T::ZACK, 256))), [(256, FrameEnd::Wait)]);
+    assert_eq!(subpackets(&sender.say(&hex(T::ZACK, 256))), [(256, FrameEnd::ZCRCW)]);
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn a_sender_that_ignores_our_buffer_size_is_served_anyway() {
 fn a_subpacket_that_is_too_long_is_recoverable_and_then_a_failure_that_says_so() {
     let mut receiver = receiving(|_| {});
     receiver.say(&zfile("f", 9000));
-    let frame = [bin(T::ZDATA, 0), subpacket(&[b'a'; 8193], FrameEnd::Go)].concat();
+    let frame = [bin(T::ZDATA, 0), subpacket(&[b'a'; 8193], FrameEnd::ZCRCG)].concat();
     assert_eq!(receiver.ask(&frame), [(T::ZRPOS, 0)]);
     receiver.say(&frame.repeat(30));
     assert_eq!(receiver.session.observer().failure(0).kind(), ErrorKind::SubpacketTooLong);

@@ -18,14 +18,14 @@ fn we_receive_hyperterminals_exchange() {
     let data = noise(54, 1);
     let mut receiver = receiving(|_| {});
     assert_eq!(kinds(&receiver.say(b"rz\r**\x18B00000000000000\r\n\x11")), [T::ZRINIT]);
-    let info = subpacket_as(Encoding::Bin16, b"a.txt\x0054 7346545000 0 0 1 54\0", FrameEnd::Wait);
+    let info = subpacket_as(Encoding::Bin16, b"a.txt\x0054 7346545000 0 0 1 54\0", FrameEnd::ZCRCW);
     receiver.say(&[&b"*\x18A\x04\0\0\0\x01\x99\x27"[..], &info, b"\x11"].concat());
     assert!(receiver.output.ends_with(b"**\x18B0900000000a87c\r\x8a\x11"));
     assert_eq!(
         receiver.say(
             &[
                 &b"*\x18A\x0a\0\0\0\0\x46\xae"[..],
-                &subpacket_as(Encoding::Bin16, &data, FrameEnd::End)
+                &subpacket_as(Encoding::Bin16, &data, FrameEnd::ZCRCE)
             ]
             .concat()
         ),
@@ -49,9 +49,9 @@ fn we_send_hyperterminals_exchange() {
     }
     let expected = [
         &b"rz\r**\x18B00000000000000\r\x8a\x11*\x18A\x04\0\0\0\x01\x99\x27"[..],
-        &subpacket_as(Encoding::Bin16, b"f0\x0054 0 0 0 1 54\0", FrameEnd::Wait),
+        &subpacket_as(Encoding::Bin16, b"f0\x0054 0 0 0 1 54\0", FrameEnd::ZCRCW),
         b"\x11*\x18A\x0a\0\0\0\0\x46\xae",
-        &subpacket_as(Encoding::Bin16, &noise(54, 1), FrameEnd::End),
+        &subpacket_as(Encoding::Bin16, &noise(54, 1), FrameEnd::ZCRCE),
         b"*\x18A\x0b\x36\0\0\0\xe7\x8f**\x18B0800000000022d\r\x8aOO",
     ];
     assert_eq!((sender.session.result(), sender.output), (Some(Ok(())), expected.concat()));
@@ -72,7 +72,7 @@ fn hyperterminal_aborts_on_an_error_and_our_sender_then_resumes() {
     assert_eq!(kind(sender.session.result()), ErrorKind::PeerCancelled);
     let (mut sender, written) = attempt(3072);
     assert_eq!(headers(&written), [(T::ZDATA, 3072), (T::ZEOF, 9000)]);
-    assert!(written.contains(&Frame::Data(data[3072..4096].to_vec(), FrameEnd::Query)));
+    assert!(written.contains(&Frame::Data(data[3072..4096].to_vec(), FrameEnd::ZCRCQ)));
     sender.say(HYPERTERMINAL_ZRINIT);
     assert_eq!(sender.session.observer().outcomes, [Outcome::Done]);
 }
@@ -113,7 +113,7 @@ const PHYSIO_CANCEL: &[u8] =
     b"\x18\x18\x18\x18\x18\x18\x18\x18\x18\x18\x08\x08\x08\x08\x08\x08\x08\x08\x08\x08";
 
 fn physio_offer() -> Vec<u8> {
-    frame16(T::ZFILE, 0x0104 << 16, b"ab120001\x008 0 0 0 1 8\0", FrameEnd::Wait)
+    frame16(T::ZFILE, 0x0104 << 16, b"ab120001\x008 0 0 0 1 8\0", FrameEnd::ZCRCW)
 }
 
 #[test]
@@ -128,9 +128,9 @@ fn a_physio_sender_writes_exactly_the_documents_frames() {
         &b"rz\r"[..],
         &hex(T::ZRQINIT, 0),
         b"*",
-        &frame16(T::ZFILE, 0x0104 << 16, b"f0\x004 0 0 0 1 4\0", FrameEnd::Wait),
+        &frame16(T::ZFILE, 0x0104 << 16, b"f0\x004 0 0 0 1 4\0", FrameEnd::ZCRCW),
         b"*",
-        &frame16(T::ZDATA, 0, b"data", FrameEnd::End),
+        &frame16(T::ZDATA, 0, b"data", FrameEnd::ZCRCE),
         &hex(T::ZEOF, 4),
         &hex(T::ZFIN, 0),
         b"OO",
@@ -145,16 +145,22 @@ fn a_physio_receiver_gives_the_documents_answers() {
     assert_eq!(receiver.ask(&[&b"rz\r"[..], &hex(T::ZRQINIT, 0)].concat()), [ready]);
     assert_eq!(receiver.ask(&physio_offer()), [(T::ZRPOS, 0)]);
     assert_eq!(receiver.disk().memory.files()[0].name, b"ab120001");
-    assert_eq!(receiver.ask(&frame16(T::ZDATA, 0, b"ab", FrameEnd::Go)), []);
+    assert_eq!(receiver.ask(&frame16(T::ZDATA, 0, b"ab", FrameEnd::ZCRCG)), []);
     assert_eq!(
-        receiver.ask(&subpacket_as(Encoding::Bin16, b"cd", FrameEnd::Query)),
+        receiver.ask(&subpacket_as(Encoding::Bin16, b"cd", FrameEnd::ZCRCQ)),
         [(T::ZACK, 4)]
     );
-    assert_eq!(receiver.ask(&subpacket_as(Encoding::Bin16, b"ef", FrameEnd::Wait)), [(T::ZACK, 6)]);
-    assert_eq!(receiver.ask(&frame16(T::ZDATA, 6, &[b'x'; 1025], FrameEnd::Go)), [(T::ZRPOS, 6)]);
+    assert_eq!(
+        receiver.ask(&subpacket_as(Encoding::Bin16, b"ef", FrameEnd::ZCRCW)),
+        [(T::ZACK, 6)]
+    );
+    assert_eq!(
+        receiver.ask(&frame16(T::ZDATA, 6, &[b'x'; 1025], FrameEnd::ZCRCG)),
+        [(T::ZRPOS, 6)]
+    );
     assert_eq!(receiver.ask(&[&*bin16(T::ZDATA, 6), b"bad\x18h.."].concat()), [(T::ZRPOS, 6)]);
     assert_eq!(receiver.ask(&hex(T::ZEOF, 8)), [(T::ZRPOS, 6)]);
-    assert_eq!(receiver.ask(&frame16(T::ZDATA, 6, b"gh", FrameEnd::End)), []);
+    assert_eq!(receiver.ask(&frame16(T::ZDATA, 6, b"gh", FrameEnd::ZCRCE)), []);
     assert_eq!(receiver.ask(&hex(T::ZEOF, 8)), [ready]);
     assert_eq!(receiver.ask(&hex(T::ZFIN, 0)), [(T::ZFIN, 0)]);
     assert_eq!(
@@ -201,7 +207,7 @@ fn physio_repeats_a_header_every_ten_seconds_ten_times_and_then_cancels() {
     sender.say(&zrinit(3, 0));
     check(sender, T::ZFILE);
     let mut receiver = receiving(physio);
-    receiver.say(&[physio_offer(), frame16(T::ZDATA, 0, b"ab", FrameEnd::Query)].concat());
+    receiver.say(&[physio_offer(), frame16(T::ZDATA, 0, b"ab", FrameEnd::ZCRCQ)].concat());
     check(receiver, T::ZRPOS);
 }
 
@@ -277,7 +283,7 @@ fn a_physio_receiver_ignores_an_invitation_between_zeof_and_its_zrinit() {
 #[test]
 fn a_physio_receiver_still_answers_zsinit() {
     assert_eq!(
-        receiving(physio).ask(&frame16(T::ZSINIT, 0x40 << 24, b"\0", FrameEnd::Wait)),
+        receiving(physio).ask(&frame16(T::ZSINIT, 0x40 << 24, b"\0", FrameEnd::ZCRCW)),
         [(T::ZACK, 0)]
     );
 }
@@ -293,7 +299,7 @@ fn zcbin_and_the_lp500s_wrong_flags_all_mean_binary_and_replace() {
         let mut receiver =
             receiving_into(DirectorySink::new(folder.path(), &options).unwrap(), &options);
         assert_eq!(
-            receiver.ask(&frame16(T::ZFILE, flags << 16, b"f\x003\0", FrameEnd::Wait)),
+            receiver.ask(&frame16(T::ZFILE, flags << 16, b"f\x003\0", FrameEnd::ZCRCW)),
             [(T::ZRPOS, 0)]
         );
         receiver.say(&stream_as(Encoding::Bin16, b"a\r\n", 0).concat());
@@ -308,11 +314,11 @@ fn zterm(role: Role) -> Zterm<Log> {
 }
 
 fn entry(text: &[u8]) -> Vec<u8> {
-    frame16(T::ZCOMMAND, 0, text, FrameEnd::Wait)
+    frame16(T::ZCOMMAND, 0, text, FrameEnd::ZCRCW)
 }
 
 fn message(text: &[u8]) -> Vec<u8> {
-    frame16(T::ZDATA, 0, text, FrameEnd::Wait)
+    frame16(T::ZDATA, 0, text, FrameEnd::ZCRCW)
 }
 
 /// The device and the host, each in ZTERM mode.

@@ -61,7 +61,7 @@ fn the_sender_uses_only_what_the_receiver_says_it_can_do() {
             (zfile.encoding, zfile.flags()[2], zfile.variable),
             (encoding, transport, false)
         );
-        assert_eq!(offer[1], Frame::Data(b"f0\x004 0 0 0 1 4\0".to_vec(), FrameEnd::Wait));
+        assert_eq!(offer[1], Frame::Data(b"f0\x004 0 0 0 1 4\0".to_vec(), FrameEnd::ZCRCW));
     }
 }
 
@@ -81,12 +81,12 @@ fn variable_headers_go_to_a_peer_that_takes_them_and_are_always_accepted() {
     assert!(
         first_header(
             &receiver
-                .say(&[variable(T::ZFILE, &[0; 16]), subpacket(b"f\0", FrameEnd::Wait)].concat())
+                .say(&[variable(T::ZFILE, &[0; 16]), subpacket(b"f\0", FrameEnd::ZCRCW)].concat())
         )
         .variable
     );
     receiver.say(
-        &[variable(T::ZDATA, &[]), subpacket(b"data", FrameEnd::End), variable(T::ZEOF, &[4])]
+        &[variable(T::ZDATA, &[]), subpacket(b"data", FrameEnd::ZCRCE), variable(T::ZEOF, &[4])]
             .concat(),
     );
     assert_eq!(receiver.received(), [b"data"]);
@@ -104,7 +104,7 @@ fn escaping_follows_the_receivers_request() {
         let start = sender.output.len();
         assert_eq!(
             sender.say(&hex(T::ZRPOS, 0))[1],
-            Frame::Data(all256()[..256].to_vec(), FrameEnd::End)
+            Frame::Data(all256()[..256].to_vec(), FrameEnd::ZCRCE)
         );
         assert!(
             sender.output[start..].iter().all(|byte| *byte == 0x18 || !unwanted.contains(byte))
@@ -119,7 +119,7 @@ fn zsinit_announces_escaping_and_the_attention_sequence_in_a_hex_frame() {
     });
     let expected = [
         Frame::Header(Header::with_flags(T::ZSINIT, [0x40, 0, 0, 0])),
-        Frame::Data(b"\x03\xde\0".to_vec(), FrameEnd::Wait),
+        Frame::Data(b"\x03\xde\0".to_vec(), FrameEnd::ZCRCW),
     ];
     assert_eq!(sender.say(&zrinit(RZ, 0)), expected);
     // A receiver that already asks for as much needs none.
@@ -133,7 +133,7 @@ fn zsinit_announces_escaping_and_the_attention_sequence_in_a_hex_frame() {
 fn the_attention_sequence_with_its_break_and_pause_comes_before_zrpos_and_cancel() {
     let mut receiver = receiving(|_| {});
     let zsinit =
-        [hex(T::ZSINIT, 0), subpacket_as(Encoding::Hex, b"\x03\xdd!\xde?\0", FrameEnd::Wait)]
+        [hex(T::ZSINIT, 0), subpacket_as(Encoding::Hex, b"\x03\xdd!\xde?\0", FrameEnd::ZCRCW)]
             .concat();
     assert_eq!(receiver.ask(&zsinit), [(T::ZACK, 0)]);
     receiver.say(&zfile("f", 9));
@@ -185,8 +185,9 @@ fn zstderr_is_an_event_at_either_end() {
     pair.delivers(&[b"data"]);
     assert_eq!(pair.receiver.observer().others, [r"Message hello\x1b"]);
     let mut sender = sending(&[b"data"], |_| {});
-    sender
-        .say(&[zrinit(RZ, 0), bin(T::ZSTDERR, 0), subpacket(b"disk low", FrameEnd::End)].concat());
+    sender.say(
+        &[zrinit(RZ, 0), bin(T::ZSTDERR, 0), subpacket(b"disk low", FrameEnd::ZCRCE)].concat(),
+    );
     assert_eq!(sender.session.observer().others, ["Message disk low"]);
 }
 
@@ -257,7 +258,7 @@ fn a_challenge_and_a_command_are_the_exchange_of_section_12_2() {
 fn with_zcack1_zcompl_goes_out_before_the_command_runs_and_a_repeat_does_not_run_it_again() {
     let mut receiver = receiving(|o| o.commands = true);
     receiver.session.observer_mut().to_other = Reply::Status(9);
-    let command = [bin(T::ZCOMMAND, 1 << 24), subpacket(b"reboot\0", FrameEnd::Wait)].concat();
+    let command = [bin(T::ZCOMMAND, 1 << 24), subpacket(b"reboot\0", FrameEnd::ZCRCW)].concat();
     assert_eq!(receiver.ask(&command), [(T::ZCOMPL, 0)]);
     assert!(receiver.session.observer().others.is_empty());
     assert_eq!(receiver.wait(0.1), []);
@@ -359,10 +360,10 @@ fn the_senders_wishes_travel_in_zfile() {
 fn each_subpacket_ending_gets_its_own_answer() {
     let mut receiver = receiving(|_| {});
     receiver.say(&[zfile("f", 8), bin(T::ZDATA, 0)].concat());
-    assert_eq!(receiver.ask(&subpacket(b"ab", FrameEnd::Go)), []);
-    assert_eq!(receiver.ask(&subpacket(b"cd", FrameEnd::Query)), [(T::ZACK, 4)]);
-    assert_eq!(receiver.ask(&subpacket(b"ef", FrameEnd::Wait)), [(T::ZACK, 6)]);
-    assert_eq!(receiver.ask(&[bin(T::ZDATA, 6), subpacket(b"gh", FrameEnd::End)].concat()), []);
+    assert_eq!(receiver.ask(&subpacket(b"ab", FrameEnd::ZCRCG)), []);
+    assert_eq!(receiver.ask(&subpacket(b"cd", FrameEnd::ZCRCQ)), [(T::ZACK, 4)]);
+    assert_eq!(receiver.ask(&subpacket(b"ef", FrameEnd::ZCRCW)), [(T::ZACK, 6)]);
+    assert_eq!(receiver.ask(&[bin(T::ZDATA, 6), subpacket(b"gh", FrameEnd::ZCRCE)].concat()), []);
     assert_eq!(kinds(&receiver.say(&bin(T::ZEOF, 8))), [T::ZRINIT]);
 }
 
@@ -395,8 +396,12 @@ fn a_window_bounds_what_is_unacknowledged() {
 fn segmented_streaming_fills_the_receivers_buffer_and_then_waits() {
     let mut sender = sending(&[&noise(99_000, 1)], |_| {});
     sender.say(&zrinit(0x21, 4096));
-    let segment =
-        [(1024, FrameEnd::Go), (1024, FrameEnd::Go), (1024, FrameEnd::Go), (1024, FrameEnd::Wait)];
+    let segment = [
+        (1024, FrameEnd::ZCRCG),
+        (1024, FrameEnd::ZCRCG),
+        (1024, FrameEnd::ZCRCG),
+        (1024, FrameEnd::ZCRCW),
+    ];
     assert_eq!(subpackets(&sender.say(&hex(T::ZRPOS, 0))), segment);
     assert_eq!(subpackets(&sender.say(&hex(T::ZACK, 4096))), segment);
 }

@@ -116,7 +116,7 @@ fn an_offset_never_wraps() {
         &[
             zfile_with([0; 4], b"f\0"),
             bin(T::ZDATA, u32::MAX - 1),
-            subpacket(b"abcd", FrameEnd::Go),
+            subpacket(b"abcd", FrameEnd::ZCRCG),
         ]
         .concat(),
     );
@@ -143,7 +143,7 @@ fn the_extension_has_the_documented_format() {
     };
     let long =
         |value: u64, extra: u32| [&value.to_le_bytes()[..], &[1], &extra.to_le_bytes()].concat();
-    assert!(sent.frames().contains(&Frame::Data(offer.to_vec(), FrameEnd::Wait)));
+    assert!(sent.frames().contains(&Frame::Data(offer.to_vec(), FrameEnd::ZCRCW)));
     assert_eq!(payloads(&answered)[1..3], [long(0, 8192), long(0x3b40_0000, 0)]);
     assert_eq!(payloads(&sent)[3], long(4, crc32(crc32(0, offer), b"data")));
     assert!(contains(
@@ -213,7 +213,7 @@ fn a_peer_that_repeats_one_header_for_ever_ends_the_session_in_any_state() {
     let to_sender = [zrinit(RZ, 0), hex(T::ZRPOS, 0)];
     for frame_type in (0..=20).map(T).filter(|&frame_type| frame_type != T::ZFIN) {
         let data = if frame_type.has_data() {
-            subpacket_as(Encoding::Hex, b"g\0", FrameEnd::Wait)
+            subpacket_as(Encoding::Hex, b"g\0", FrameEnd::ZCRCW)
         } else {
             vec![]
         };
@@ -234,7 +234,7 @@ fn a_peer_that_repeats_one_header_for_ever_ends_the_session_in_any_state() {
 
 #[test]
 fn a_slow_trickle_or_endless_idle_subpackets_time_out() {
-    for (drip, limit) in [(b"x".to_vec(), 70.0), (subpacket(b"", FrameEnd::Go), 700.0)] {
+    for (drip, limit) in [(b"x".to_vec(), 70.0), (subpacket(b"", FrameEnd::ZCRCG), 700.0)] {
         let mut receiver = receiving(|_| {});
         receiver.say(&[zfile("f", 9), bin(T::ZDATA, 0)].concat());
         while receiver.session.result().is_none() {
@@ -275,7 +275,7 @@ fn a_memory_sink_holds_no_more_than_its_limit_even_for_a_hole() {
         &[
             zfile_with([0, 0, 0, 0x40], b"f\0"),
             bin(T::ZDATA, 1 << 31),
-            subpacket(b"x", FrameEnd::End),
+            subpacket(b"x", FrameEnd::ZCRCE),
         ]
         .concat(),
     );

@@ -5,7 +5,7 @@ use crate::support::*;
 #[test]
 fn console_chatter_after_the_sender_died_passes_for_a_slow_stream_only_briefly() {
     let mut receiver = receiving(|o| o.timeout = Some(seconds(10.0)));
-    receiver.say(&[zfile("f", 9999), bin(T::ZDATA, 0), subpacket(b"x", FrameEnd::End)].concat());
+    receiver.say(&[zfile("f", 9999), bin(T::ZDATA, 0), subpacket(b"x", FrameEnd::ZCRCE)].concat());
     while receiver.session.result().is_none() {
         receiver.say(b"[  123.456789] sensor: reading accepted, id=17\r\n");
         receiver.wait(1.0);
@@ -53,7 +53,7 @@ fn a_shell_that_echoes_the_stream_of_a_dead_receiver_earns_no_time() {
     sender.say(&zrinit(RZ, 0));
     sender.say(&[hex(T::ZRPOS, 0), hex(T::ZACK, 0)].concat());
     while sender.session.result().is_none() {
-        sender.say(&subpacket(&[b'x'; 100], FrameEnd::Go));
+        sender.say(&subpacket(&[b'x'; 100], FrameEnd::ZCRCG));
         sender.wait(0.5);
     }
     assert!(sender.elapsed() < 8.0, "{} s", sender.elapsed());

@@ -416,7 +416,7 @@ fn a_receiver_that_never_acknowledges_gets_a_plain_stream() {
     sender.say(&zrinit(RZ, 0));
     let written = [sender.say(&hex(T::ZRPOS, 0)), sender.wait(0.1)].concat();
     assert_eq!(headers(&written), [(T::ZDATA, 0), (T::ZEOF, 300_000)]);
-    assert!(subpackets(&written).iter().all(|&(_, end)| end != FrameEnd::Wait));
+    assert!(subpackets(&written).iter().all(|&(_, end)| end != FrameEnd::ZCRCW));
     assert_eq!(kinds(&sender.say(&zrinit(RZ, 0))), [T::ZFIN]);
 }
 
@@ -448,9 +448,9 @@ fn a_zdata_behind_what_is_stored_has_its_overlap_dropped() {
     let mut receiver = receiving(|_| {});
     receiver.disk().write_once = true;
     receiver.say(&zfile("f", 3000));
-    receiver.say(&[bin(T::ZDATA, 0), subpacket(&data[..1500], FrameEnd::End)].concat());
+    receiver.say(&[bin(T::ZDATA, 0), subpacket(&data[..1500], FrameEnd::ZCRCE)].concat());
     assert_eq!(
-        receiver.ask(&[bin(T::ZDATA, 0), subpacket(&data[..1000], FrameEnd::Wait)].concat()),
+        receiver.ask(&[bin(T::ZDATA, 0), subpacket(&data[..1000], FrameEnd::ZCRCW)].concat()),
         [(T::ZACK, 1000)]
     );
     receiver.say(&stream(&data, 1000));
@@ -505,7 +505,7 @@ fn on_a_bad_line_no_subpacket_ends_within_what_rz_would_take_for_a_header() {
     pair.sim.forward.line.faults.flip = 1e-3;
     pair.delivers(&[&data]);
     let short = sent.frames().into_iter().filter_map(|frame| match frame {
-        Frame::Data(data, FrameEnd::Go | FrameEnd::Query) if data.len() < 1000 => Some(data),
+        Frame::Data(data, FrameEnd::ZCRCG | FrameEnd::ZCRCQ) if data.len() < 1000 => Some(data),
         _ => None,
     });
     let ends: Vec<Vec<u8>> =
@@ -581,4 +581,32 @@ fn a_tera_term_empty_file_survives_one_error() {
         };
     }
     assert_eq!(receiver.received(), [b""], "{:?}", receiver.session.result());
+}
+
+#[test]
+fn a_receiver_that_grows_impatient_while_files_are_chosen_is_kept_busy() {
+    let mut sender = sending(&[], |_| {});
+    sender.session.source_mut().expect_more(true);
+    sender.say(&zrinit(RZ, 0));
+    assert_eq!(sender.wait(10.0), []);
+    sender.say(&zrinit(RZ, 0));
+    for _ in 0..30 {
+        assert_eq!(kinds(&sender.wait(5.0)), [T::ZSINIT]);
+        assert_eq!(sender.say(&hex(T::ZACK, 1)), []);
+    }
+    sender.session.source_mut().add_bytes(b"f", b"data".to_vec());
+    assert_eq!(kinds(&sender.wait(9.0)), [T::ZFILE]);
+}
+
+#[test]
+fn a_sender_that_waits_in_silence_during_a_dialog_is_asked_for_its_offer_in_time() {
+    let mut receiver = receiving(|_| {});
+    receiver.session.observer_mut().to_offer = Reply::Later;
+    for _ in 0..5 {
+        assert_eq!(receiver.say(&zfile("f", 4)), []);
+        assert_eq!(kinds(&receiver.wait(59.0)), [T::ZNAK]);
+    }
+    receiver.session.reply(Reply::Continue).unwrap();
+    receiver.say(&stream(b"data", 0));
+    assert_eq!(receiver.received(), [b"data"]);
 }

@@ -367,7 +367,7 @@ pub fn subpacket(data: &[u8], end: FrameEnd) -> Vec<u8> {
 }
 
 pub fn zfile_with(flags: [u8; 4], info: &[u8]) -> Vec<u8> {
-    [bin(T::ZFILE, u32::from_be_bytes(flags)), subpacket(info, FrameEnd::Wait)].concat()
+    [bin(T::ZFILE, u32::from_be_bytes(flags)), subpacket(info, FrameEnd::ZCRCW)].concat()
 }
 
 pub fn zfile(name: &str, size: usize) -> Vec<u8> {
@@ -379,9 +379,9 @@ pub fn stream_as(encoding: Encoding, data: &[u8], offset: usize) -> Vec<Vec<u8>>
     let header = |kind, value: usize| encode(Header::new(kind, value as u32).encoded_as(encoding));
     let mut writes = vec![header(T::ZDATA, offset)];
     writes.extend(
-        data[offset..].chunks(1024).map(|chunk| subpacket_as(encoding, chunk, FrameEnd::Go)),
+        data[offset..].chunks(1024).map(|chunk| subpacket_as(encoding, chunk, FrameEnd::ZCRCG)),
     );
-    writes.extend([subpacket_as(encoding, &[], FrameEnd::End), header(T::ZEOF, data.len())]);
+    writes.extend([subpacket_as(encoding, &[], FrameEnd::ZCRCE), header(T::ZEOF, data.len())]);
     writes
 }
 

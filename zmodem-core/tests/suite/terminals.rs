@@ -80,9 +80,12 @@ fn cancelled_in_mid_file() -> (Receiving, Vec<u8>) {
 
 #[test]
 fn a_cancel_swallows_what_is_in_flight_and_returns_the_prompt() {
-    let late_flush =
-        [CANCEL, &subpacket(b"\x1b[2J more text", FrameEnd::Go), &subpacket(b"", FrameEnd::End)]
-            .concat();
+    let late_flush = [
+        CANCEL,
+        &subpacket(b"\x1b[2J more text", FrameEnd::ZCRCG),
+        &subpacket(b"", FrameEnd::ZCRCE),
+    ]
+    .concat();
     let twice = [CANCEL, b"\r\nrz: f removed.\r\n", CANCEL].concat();
     let endings: [(&[u8], &[u8]); 4] =
         [(CANCEL, PROMPT), (&late_flush, PROMPT), (&twice, PROMPT), (b"", b"\r\nuser:~$ ")];

@@ -54,7 +54,7 @@ fn a_zack_has_no_xon() {
 fn rle_frames_match_those_of_omens_sz() {
     let text = b"AAAAA    ~BB";
     assert_eq!(
-        subpacket_as(Encoding::Rle32, text, FrameEnd::Wait),
+        subpacket_as(Encoding::Rle32, text, FrameEnd::ZCRCW),
         bytes("7E 45 41 7E 21 7E 40 42 42 18 6B E9 EE 58 BC")
     );
     for (start, variable) in [("2A 18 44", false), ("2A 18 64 04", true)] {
@@ -68,10 +68,14 @@ fn rle_frames_match_those_of_omens_sz() {
         });
         assert_eq!(
             frames(&wire),
-            [Frame::Header(zdata), Frame::Data(text.to_vec(), FrameEnd::End), Frame::Header(zeof)]
+            [
+                Frame::Header(zdata),
+                Frame::Data(text.to_vec(), FrameEnd::ZCRCE),
+                Frame::Header(zeof)
+            ]
         );
         assert_eq!(
-            [encode(zdata), subpacket_as(Encoding::Rle32, text, FrameEnd::End), encode(zeof)]
+            [encode(zdata), subpacket_as(Encoding::Rle32, text, FrameEnd::ZCRCE), encode(zeof)]
                 .concat(),
             wire
         );
@@ -82,7 +86,10 @@ fn rle_frames_match_those_of_omens_sz() {
 fn an_invalid_or_unfinished_rle_token_is_damage() {
     for tokens in [&b"a\x7e\x01b"[..], b"a\x7e", b"\x7e\x45"] {
         let header = encode(Header::new(T::ZDATA, 0).encoded_as(Encoding::Rle32));
-        assert_eq!(frames(&[header, subpacket(tokens, FrameEnd::End)].concat())[1], Frame::Damaged);
+        assert_eq!(
+            frames(&[header, subpacket(tokens, FrameEnd::ZCRCE)].concat())[1],
+            Frame::Damaged
+        );
     }
 }
 
@@ -136,7 +143,7 @@ fn every_escape_is_read_and_raw_flow_control_is_dropped() {
     .concat();
     assert_eq!(
         frames(&[hex(T::ZDATA, 0), body].concat())[1],
-        Frame::Data(data.to_vec(), FrameEnd::End)
+        Frame::Data(data.to_vec(), FrameEnd::ZCRCE)
     );
 }
 
@@ -144,7 +151,7 @@ fn every_escape_is_read_and_raw_flow_control_is_dropped() {
 fn the_crcs_are_xmodems_high_byte_first_and_zlibs_low_byte_first() {
     assert_eq!((crc16(0, b"123456789"), crc32(0, b"123456789")), (0x31c3, 0xcbf4_3926));
     let [narrow, wide] = [Encoding::Bin16, Encoding::Bin32]
-        .map(|encoding| subpacket_as(encoding, b"abc", FrameEnd::Go));
+        .map(|encoding| subpacket_as(encoding, b"abc", FrameEnd::ZCRCG));
     assert_eq!(narrow, [&b"abc\x18i"[..], &crc16(0, b"abci").to_be_bytes()].concat());
     assert_eq!(
         wide,
@@ -171,19 +178,19 @@ fn every_trailer_of_a_hex_header_parses_and_no_following_byte_is_lost() {
             let wire = [
                 header(T::ZRINIT),
                 header(T::ZSINIT),
-                subpacket_as(Encoding::Hex, b"\n\r", FrameEnd::Wait),
+                subpacket_as(Encoding::Hex, b"\n\r", FrameEnd::ZCRCW),
             ]
             .concat();
             let found = frames(&wire);
             assert_eq!(kinds(&found), [T::ZRINIT, T::ZSINIT]);
-            assert_eq!(found[2], Frame::Data(b"\n\r".to_vec(), FrameEnd::Wait));
+            assert_eq!(found[2], Frame::Data(b"\n\r".to_vec(), FrameEnd::ZCRCW));
         }
     }
 }
 
 #[test]
 fn five_cans_cancel_anywhere_and_four_do_not() {
-    let frame = [bin(T::ZDATA, 0), subpacket(b"data", FrameEnd::End), hex(T::ZEOF, 4)].concat();
+    let frame = [bin(T::ZDATA, 0), subpacket(b"data", FrameEnd::ZCRCE), hex(T::ZEOF, 4)].concat();
     for at in 0..=frame.len() {
         assert!(frames(&[&frame[..at], &[0x18; 5]].concat()).contains(&Frame::Cancel), "at {at}");
     }

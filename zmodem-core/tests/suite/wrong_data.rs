@@ -38,7 +38,7 @@ fn a_subpacket_that_is_lost_or_doubled_whole_rewinds_to_the_last_confirmed_offse
 fn a_zdata_that_disagrees_casts_doubt_on_its_frame_alone() {
     let data = noise(4096, 1);
     let frame = |at: usize, len| {
-        [bin(T::ZDATA, at as u32), subpacket(&data[at..at + len], FrameEnd::End)].concat()
+        [bin(T::ZDATA, at as u32), subpacket(&data[at..at + len], FrameEnd::ZCRCE)].concat()
     };
     let mut receiver = receiving(|_| {});
     let writes = vec![frame(0, 1024), frame(1024, 1024), frame(3072, 1024)];
@@ -53,8 +53,8 @@ fn a_sender_that_ignores_a_short_zack_casts_doubt_on_the_frame() {
     receiver.say(&zfile("f", 9999));
     let frame = [
         bin(T::ZDATA, 0),
-        subpacket(&data[..1024], FrameEnd::Go),
-        subpacket(&data[2048..], FrameEnd::Wait),
+        subpacket(&data[..1024], FrameEnd::ZCRCG),
+        subpacket(&data[2048..], FrameEnd::ZCRCW),
     ];
     assert_eq!(receiver.ask(&frame.concat()), [(T::ZACK, 2048)]);
     assert_eq!(headers(&receiver.wait(21.0))[..2], [(T::ZACK, 2048), (T::ZRPOS, 0)]);
@@ -266,7 +266,7 @@ fn a_zfin_in_mid_file_fails_the_file() {
         &[
             zfile("f", 9),
             bin(T::ZDATA, 0),
-            subpacket(b"half", FrameEnd::End),
+            subpacket(b"half", FrameEnd::ZCRCE),
             hex(T::ZFIN, 0),
             b"OO".to_vec(),
         ]
@@ -314,7 +314,7 @@ fn a_lost_subpacket_and_a_restart_at_0_store_no_wrong_file() {
     // sz loses one subpacket, and then obeys the second ZRPOS 0 that a repeated ZFILE drew.
     writes.remove(2);
     writes.truncate(4);
-    writes.extend([subpacket(b"", FrameEnd::End), stream(&data, 0)]);
+    writes.extend([subpacket(b"", FrameEnd::ZCRCE), stream(&data, 0)]);
     let mut receiver = receiving(|_| {});
     play_sz(&mut receiver, Encoding::Bin32, &data, writes);
     assert!(receiver.received() == [&data]);
@@ -334,7 +334,7 @@ fn a_lost_subpacket_is_not_taken_for_a_hole() {
         let mut pair =
             Pair::of(source, Disk::default(), serial(115_200, 0.01), &sending, &receiving);
         pair.sim.forward.line.queue = 1 << 16;
-        let gone = subpacket(&data[lost * 1024..][..1024], FrameEnd::Go);
+        let gone = subpacket(&data[lost * 1024..][..1024], FrameEnd::ZCRCG);
         let mut once = true;
         pair.sim.forward.edit = Some(Box::new(move |write, _| {
             if let Some(at) = write.windows(gone.len()).position(|w| w == gone).filter(|_| once) {
@@ -354,7 +354,7 @@ fn a_lost_subpacket_is_not_taken_for_a_hole() {
 fn a_nul_that_noise_puts_before_a_crc16_offer_draws_it_again() {
     let offer = |noise: &[u8]| {
         let header = encode(Header::new(T::ZFILE, 0).encoded_as(Encoding::Bin16));
-        [&header, noise, &subpacket_as(Encoding::Bin16, b"name\x004\0", FrameEnd::Wait)].concat()
+        [&header, noise, &subpacket_as(Encoding::Bin16, b"name\x004\0", FrameEnd::ZCRCW)].concat()
     };
     let mut receiver = receiving(|_| {});
     assert_eq!(receiver.ask(&offer(b"\0")), [(T::ZNAK, 0)]);

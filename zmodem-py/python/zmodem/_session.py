@@ -32,6 +32,10 @@ def _native_options(options: Options) -> dict[str, object]:
     native: dict[str, object] = {
         name: value for name, value in options.items() if name not in _OURS
     }
+    for name in ("max_bytes", "max_files"):
+        # The core reads 0 as no limit, the opposite of what a spent quota means.
+        if native.get(name) == 0:
+            raise ValueError(f"{name} must be more than 0; leave it out for no limit")
     if native.get("challenge"):
         native["challenge"] = int.from_bytes(os.urandom(4), "little") or 1
     return native

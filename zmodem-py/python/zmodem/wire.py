@@ -22,6 +22,7 @@ __all__ = [
     "Damaged",
     "Decoder",
     "Encoding",
+    "Escape",
     "FrameEnd",
     "FrameType",
     "Header",

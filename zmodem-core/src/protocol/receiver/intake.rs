@@ -134,7 +134,7 @@ impl Intake {
     pub fn new(terms: Terms, start: u64, now: Moment) -> Self {
         Self {
             terms,
-            phase: Phase::After(FrameEnd::End),
+            phase: Phase::After(FrameEnd::ZCRCE),
             start,
             stored: start,
             confirmed: start,
@@ -250,7 +250,7 @@ impl Intake {
     }
 
     fn has_ended_short(&self) -> bool {
-        self.phase == Phase::After(FrameEnd::End)
+        self.phase == Phase::After(FrameEnd::ZCRCE)
             && self.terms.tag.is_none()
             && self.terms.size.is_some_and(|size| size != self.stored)
     }
@@ -277,7 +277,7 @@ impl Intake {
                 self.arm(cx, manner);
             }
             // A sender that ignores it has counted differently.
-            Phase::After(FrameEnd::Wait) if self.terms.tag.is_none() && !cx.options.physio() => {
+            Phase::After(FrameEnd::ZCRCW) if self.terms.tag.is_none() && !cx.options.physio() => {
                 self.doubt(cx)?;
                 return self.recover(cx, manner, ErrorKind::Stuck);
             }
@@ -296,7 +296,7 @@ impl Intake {
     }
 
     pub fn on_nak(&mut self, cx: &mut ReceiveCx<'_>, manner: &Manner) -> Step {
-        if self.phase == Phase::After(FrameEnd::Wait) {
+        if self.phase == Phase::After(FrameEnd::ZCRCW) {
             self.ack_is_due = true;
             return Ok(());
         }
@@ -318,8 +318,8 @@ impl Intake {
             (Phase::After(_), token) => matches!(token, Some(Token::Damaged(_) | Token::Stray(_))),
             // The sender waits for us; or it has begun a new frame, whose header we missed.
             (Phase::Requested { last, .. }, Some(Token::Stray(end))) => {
-                let landmark = if end == FrameEnd::End { Stale::Closed } else { Stale::Data };
-                core::mem::replace(last, landmark) != Stale::Data || end == FrameEnd::Wait
+                let landmark = if end == FrameEnd::ZCRCE { Stale::Closed } else { Stale::Data };
+                core::mem::replace(last, landmark) != Stale::Data || end == FrameEnd::ZCRCW
             }
             (Phase::Requested { stale, .. }, _) => {
                 *stale = stale.saturating_add(used as u32);
@@ -353,7 +353,8 @@ impl Intake {
         }
         // Our sender confirms all before a hole; another may start the file with one.
         // Behind data that was forgotten, a jump may only be the answer to an old ZRPOS.
-        let may_jump = (self.phase == Phase::After(FrameEnd::Wait) && self.stored == self.furthest)
+        let may_jump = (self.phase == Phase::After(FrameEnd::ZCRCW)
+            && self.stored == self.furthest)
             || (self.furthest == self.start && self.failures == 0);
         let is_hole = FULL && self.terms.sparse && offset > self.stored && may_jump;
         if self.contradicts(offset) && !is_hole {
@@ -376,7 +377,7 @@ impl Intake {
             return self.recover(cx, manner, ErrorKind::Stuck);
         }
         self.confirmed = self.confirmed.max(offset.min(self.stored));
-        (self.phase, self.cursor) = (Phase::After(FrameEnd::Go), offset);
+        (self.phase, self.cursor) = (Phase::After(FrameEnd::ZCRCG), offset);
         cx.decoder.binding = if self.terms.tag.is_some() { Binding::Bound } else { Binding::Plain };
         cx.decoder.keep_flow_control = self.terms.raw_flow_control;
         // Tera Term follows an empty file's ZDATA with ZEOF, and no subpacket. Data can look the

@@ -6,6 +6,7 @@ import contextlib
 import os
 import random
 import zlib
+from collections.abc import Sequence
 
 from .._events import FileInfo
 from .._options import Escape
@@ -46,6 +47,11 @@ class AsSender(Probe):
     def send_raw(self, data: bytes, description: str) -> None:
         self._is_after_file = False
         super().send_raw(data, description)
+
+    def expect(self, *kinds: Z, past: Sequence[Z] = (), within: float | None = None) -> Header:
+        header = super().expect(*kinds, past=past, within=within)
+        self._is_after_file = header.kind == Z.ZRINIT and self._count > 0
+        return header
 
     def close(self) -> None:
         super().close()
@@ -133,7 +139,6 @@ class AsSender(Probe):
         self.send(self.header_of(Z.ZEOF, len(data)))
         self.expect(Z.ZRINIT, past=[Z.ZACK, Z.ZRPOS])
         self._complete.setdefault(self.name, data)
-        self._is_after_file = True
 
     def forget(self) -> None:
         """The last file's content is no longer certain."""

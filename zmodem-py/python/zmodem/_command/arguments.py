@@ -46,7 +46,7 @@ _SHARED: _Flags = [
     (
         "existing",
         {**_one_of(_options.Existing), "metavar": "RULE"},
-        f"if the receiver has the file: {_RULES}",
+        f"if the receiver has the file: {_RULES} (sender is for a receiver)",
     ),
     ("only_existing", _ON, "transfer only files that the receiver already has"),
     ("recursive", _ON, "send folders, or create those in a name"),
@@ -54,7 +54,7 @@ _SHARED: _Flags = [
     ("sparse", _ON, "leave runs of zeros unsent; both ends must ask"),
     ("escape", _one_of(_options.Escape), "the bytes to keep off the line (standard)"),
     ("check", _one_of(_options.Check), "the strongest error check to use (crc32)"),
-    ("window", _BYTES, "the most data left unacknowledged"),
+    ("window", _BYTES, "a sender's most unacknowledged data; a receiver's buffer"),
     ("half_duplex", _ON, "the line carries one direction at a time"),
     ("extension", _OFF, "do not use this library's extension"),
     ("encoding", {"metavar": "NAME"}, "the encoding of file names on the line (utf-8)"),

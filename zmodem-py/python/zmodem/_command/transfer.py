@@ -93,7 +93,8 @@ class _Run:
         elif isinstance(event, Message):
             self._notes.append(f"message: {printable(event.text.rstrip())}")
         elif isinstance(event, CommandDone):
-            self._notes.append(f"command: status {event.status}")
+            refusal = ", which is how a receiver refuses" * (event.status == -1)
+            self._notes.append(f"command: status {event.status}{refusal}")
         elif isinstance(event, FreeSpace):
             free = "unknown" if event.bytes is None else f"{event.bytes} bytes"
             free = "4 GiB or more" if event.bytes == _MOST_FREE_SPACE else free

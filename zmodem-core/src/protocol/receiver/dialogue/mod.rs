@@ -15,10 +15,12 @@ use crate::protocol::extension::{self, SKIP_FAILED};
 use crate::protocol::timing::RESPONSE_TIME;
 use crate::protocol::{Common, MAX_FAILURES, Step};
 use crate::store::{Answer, Offer};
-use crate::time::{MILLISECOND, Moment, SECOND, span};
+use crate::time::{MILLISECOND, Moment, SECOND, Span, span};
 use crate::wire::flags::*;
 use crate::wire::{Binding, Damage, Encoding, FrameEnd, FrameType, Header, MAX_INFO, Token, crc32};
 
+/// While the caller thinks, a silent sender is asked for its offer this often: sz waits 60 s.
+const OFFER_REMINDER: Span = 3 * RESPONSE_TIME;
 /// Requests for a CRC before the sender is taken not to know ZCRC.
 const COMPARE_TRIES: u8 = 2;
 
@@ -185,6 +187,10 @@ impl Dialogue {
                 cx.outbox.hex(Header::new(FrameType::ZNAK, 0));
                 self.arm(cx);
             }
+            State::Deciding { .. } if FULL => {
+                cx.outbox.hex(Header::new(FrameType::ZNAK, 0));
+                cx.timer.arm_exactly(OFFER_REMINDER);
+            }
             State::Waiting | State::Challenging => {
                 cx.decoder.expect_header();
                 self.say_again(cx);
@@ -211,6 +217,9 @@ impl Dialogue {
         // The timer measures silence, once there is a sender whose frames may be long in coming.
         match &self.state {
             State::Receiving(intake) => intake.arm(cx, &self.manner),
+            State::Deciding { .. } if FULL && !cx.options.physio() => {
+                cx.timer.arm_exactly(OFFER_REMINDER)
+            }
             State::Waiting if cx.watchdog.has_heard() && !cx.options.physio() => self.arm(cx),
             _ => {}
         }
@@ -249,7 +258,7 @@ impl Dialogue {
             }
             (State::Receiving(intake), token) => intake.on_trouble(cx, &self.manner, token, used),
             (_, Some(Token::Damaged(damage))) => self.on_damage(cx, damage, buffer),
-            (State::Waiting, Some(Token::Stray(FrameEnd::Wait)))
+            (State::Waiting, Some(Token::Stray(FrameEnd::ZCRCW)))
                 if self.answer.kind == FrameType::ZSKIP =>
             {
                 self.on_leftover_of_file(cx);

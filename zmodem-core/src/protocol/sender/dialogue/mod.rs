@@ -181,6 +181,7 @@ impl Dialogue {
         match &mut self.state {
             State::Streaming(stream) => stream.expire(cx, &mut self.peer),
             State::Settling => self.enter(cx, State::Idle),
+            State::Idle if FULL => self.keep_alive(cx),
             // Not every receiver knows ZFREECNT.
             State::AskingSpace if FULL && self.repeats > 0 => self.learn_space(cx, 0),
             State::Closing if self.repeats >= fin_repeats => cx.end(Ending::at_once()),
@@ -315,6 +316,11 @@ impl Dialogue {
                 State::Introducing | State::Offering(_) | State::Commanding { lent: false },
                 FrameType::ZRINIT,
             ) => return self.on_extra_zrinit(cx),
+            (State::Idle, FrameType::ZRINIT)
+                if FULL && !cx.options.physio() && !cx.timer.is_armed() =>
+            {
+                cx.timer.arm_exactly(RESPONSE_TIME / 2)
+            }
             (State::Idle | State::Settling | State::Commanding { lent: true }, _) => {}
             (_, FrameType::ZNAK | FrameType::ZCOMPL) => return self.refused(cx),
             _ => {}

@@ -2,6 +2,10 @@
 
 use super::*;
 
+fn escapes_controls(options: &Options) -> bool {
+    matches!(options.escape, Escape::Controls | Escape::All)
+}
+
 impl Dialogue {
     pub fn follow(&mut self, common: &mut Common, zrinit: &Header) -> Result<(), Error> {
         if !matches!(self.state, State::Unstarted) {
@@ -25,17 +29,31 @@ impl Dialogue {
             self.peer.first_answer = cx.now.since(self.asked.at);
         }
         let options = &cx.options;
-        let escapes = matches!(options.escape, Escape::Controls | Escape::All);
-        let announces = escapes && !self.peer.wants_controls_escaped && !options.physio();
+        let announces =
+            escapes_controls(options) && !self.peer.wants_controls_escaped && !options.physio();
         if !announces && options.attention.0.is_empty() {
             return self.introduced(cx);
         }
-        self.parcel.header =
-            Header::with_flags(FrameType::ZSINIT, [if escapes { ESCCTL } else { 0 }, 0, 0, 0]);
+        self.pack_zsinit(options);
+        self.enter(cx, State::Introducing);
+    }
+
+    /// While the caller chooses files, a receiver that repeats ZRINIT is counting its tries: rz has
+    /// four. It answers ZSINIT without using one up.
+    pub(super) fn keep_alive(&mut self, cx: &mut SendCx<'_>) {
+        if self.parcel.is_idle() {
+            self.pack_zsinit(&cx.options);
+            self.parcel.send();
+        }
+        cx.timer.arm_exactly(RESPONSE_TIME / 2);
+    }
+
+    fn pack_zsinit(&mut self, options: &Options) {
+        let flags = if escapes_controls(options) { ESCCTL } else { 0 };
+        self.parcel.header = Header::with_flags(FrameType::ZSINIT, [flags, 0, 0, 0]);
         self.parcel.data.clear();
         self.parcel.data.extend(&options.attention.0);
         self.parcel.data.push(0);
-        self.enter(cx, State::Introducing);
     }
 
     pub(super) fn introduced(&mut self, cx: &mut SendCx<'_>) {

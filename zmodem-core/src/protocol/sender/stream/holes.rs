@@ -28,7 +28,7 @@ impl Stream {
             self.hold = Hold::Hole(self.offset);
         } else {
             self.open_frame(cx, peer);
-            self.end_subpacket(cx, peer, FrameEnd::Wait);
+            self.end_subpacket(cx, peer, FrameEnd::ZCRCW);
         }
     }
 

@@ -190,7 +190,7 @@ impl Stream {
             && !is_short
         {
             // An empty probe first: its ZACK is the soonest sign of whether there will be any.
-            self.end_subpacket(cx, peer, FrameEnd::Query);
+            self.end_subpacket(cx, peer, FrameEnd::ZCRCQ);
         }
         if peer.segment != 0 {
             left = left
@@ -285,7 +285,7 @@ impl Stream {
             peer.pacer.probe(self.offset, cx.mark());
             (self.last_probe, self.unprobed) = (self.offset, 0);
         }
-        if end == FrameEnd::Wait {
+        if end == FrameEnd::ZCRCW {
             self.hold = Hold::Ack;
         }
     }
@@ -293,7 +293,7 @@ impl Stream {
     /// Closes the open frame, if there is one.
     pub fn abandon(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
         if !matches!(self.frame, Frame::Closed) {
-            self.end_subpacket(cx, peer, FrameEnd::End);
+            self.end_subpacket(cx, peer, FrameEnd::ZCRCE);
         }
     }
 
@@ -321,7 +321,7 @@ impl Stream {
         let idles = cx.now >= due;
         if idles {
             self.open_frame(cx, peer);
-            self.end_subpacket(cx, peer, FrameEnd::Go);
+            self.end_subpacket(cx, peer, FrameEnd::ZCRCG);
         }
         self.hold = Hold::Starved(if idles { next_idle } else { due });
         cx.wake = cx.now.after(POLL_INTERVAL);

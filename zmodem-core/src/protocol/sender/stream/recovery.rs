@@ -229,7 +229,7 @@ impl Stream {
                 self.announce_end(cx, peer);
             }
             Hold::Hole(_) => {}
-            _ => self.end_subpacket(cx, peer, FrameEnd::Wait),
+            _ => self.end_subpacket(cx, peer, FrameEnd::ZCRCW),
         }
         Ok(())
     }
@@ -271,7 +271,7 @@ impl Stream {
             Hold::Eof => {
                 // A receiver that missed the frame's end is taking every ZEOF for data.
                 if (has_gap || cx.timer.expiries() > 1) && !cx.options.physio() {
-                    self.end_subpacket(cx, peer, FrameEnd::Wait);
+                    self.end_subpacket(cx, peer, FrameEnd::ZCRCW);
                 }
                 self.announce_end(cx, peer);
             }
@@ -282,7 +282,7 @@ impl Stream {
                 self.recovery.unbidden = true;
                 self.go_back(cx, peer, self.confirmed, 0);
             }
-            _ => self.end_subpacket(cx, peer, FrameEnd::Wait),
+            _ => self.end_subpacket(cx, peer, FrameEnd::ZCRCW),
         }
     }
 }

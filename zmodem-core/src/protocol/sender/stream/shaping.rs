@@ -92,20 +92,20 @@ impl Stream {
                     || (blind && self.fills_window(cx, peer))
                     || (peer.segment != 0 && in_frame >= peer.segment)))
         {
-            return FrameEnd::Wait;
+            return FrameEnd::ZCRCW;
         }
         if is_last {
             // Only the last ZACK can show that another receiver has missed a whole subpacket.
             return if can_query && !extended && self.serial > 0 {
-                FrameEnd::Query
+                FrameEnd::ZCRCQ
             } else {
-                FrameEnd::End
+                FrameEnd::ZCRCE
             };
         }
         if can_query && (pauses || self.probe_is_due(cx, peer)) {
-            FrameEnd::Query
+            FrameEnd::ZCRCQ
         } else {
-            FrameEnd::Go
+            FrameEnd::ZCRCG
         }
     }
 
