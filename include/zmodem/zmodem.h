@@ -213,7 +213,7 @@
 /** The file moved on: see `progress`. There is one at its start and, when it is done, at its end. */
 #define ZMODEM_EVENT_PROGRESS 2
 
-/** The file of the last OFFER ended: see `outcome`, `bytes` and `stored_as`. */
+/** The file ended: see `outcome`, `bytes` and `stored_as`. */
 #define ZMODEM_EVENT_FINISHED 3
 
 /** `data` is the peer's text for the user. */
@@ -597,7 +597,7 @@ typedef struct zmodem_event {
     uint64_t bytes;
     /** The error as one line that is safe to show. NULL in the small build. */
     const char *message;
-    /** The file that begins. */
+    /** The file that begins. PROGRESS and FINISHED have it too, except in the small build. */
     const zmodem_offer *offer;
     /** How far it is. */
     const zmodem_progress *progress;

@@ -26,6 +26,7 @@ CASE(a_file_arrives_with_its_information_progress_and_one_outcome)
         CHECK(end->heard[ZMODEM_EVENT_FINISHED] == 1 && end->closed == 1);
         EQUAL(end->last[ZMODEM_EVENT_FINISHED].outcome, ZMODEM_OUTCOME_DONE);
         EQUAL(end->last[ZMODEM_EVENT_FINISHED].bytes, FILE_SIZE);
+        CHECK(end->last[ZMODEM_EVENT_FINISHED].offer && strcmp(end->name, "a\\x1bb") == 0);
     }
 }
 

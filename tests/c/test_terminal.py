@@ -127,3 +127,14 @@ def test_a_header_in_a_log_can_be_ignored_with_nothing_sent_or_lost(terminal, fo
     terminal.type(b"\x1b")
     terminal.expect(re.escape(header + b"after"))
     terminal.expect_clean_prompt()
+
+
+def test_an_sz_that_cannot_open_its_file_leaves_the_shell_usable(terminal):
+    # The pause makes sure that the question comes before the cancel.
+    terminal.type(b"sz nope 2>&1 | (head -c 24; sleep 0.5; cat)\r")
+    terminal.expect(b"Receive files")
+    terminal.type(b"y")
+    terminal.expect(b"said.*cannot open nope")
+    terminal.expect(PROMPT)
+    terminal.type(b"echo $((6 * 7))\r")
+    terminal.expect(b"42\r\n")

@@ -88,6 +88,20 @@ def test_a_port_carries_the_transfer_and_json_goes_to_standard_output(folders, t
     ]
 
 
+def test_start_types_the_command_of_the_far_end(folders, terminal):
+    master, slave = terminal()
+    tty.setraw(slave)
+
+    def device():
+        assert os.read(master, 5) == b"sz f\r"
+        return zmodem.send(master, ("f", DATA))
+
+    sent = in_thread(device)
+    done = run(folders[1], "receive", "--port", os.ttyname(slave), "--start", "sz f")
+    assert (done.returncode, sent.result().error) == (0, None)
+    assert (folders[1] / "f").read_bytes() == DATA
+
+
 def test_standard_input_can_be_sent_over_a_port(folders, terminal):
     master, slave = terminal()
     tty.setraw(slave)

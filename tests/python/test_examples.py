@@ -34,7 +34,7 @@ def test_upload_sends_a_file_and_goes_on_with_the_console(file):
     master, slave = pty.openpty()
     tty.setraw(slave)
     received = in_thread(zmodem.receive, master)
-    assert run("upload.py", os.ttyname(slave), file).stdout.endswith("100000 of 100000\nf done\n")
+    assert run("upload.py", os.ttyname(slave), file).stdout.endswith("100000\nf done\n")
     assert contents(received.result()) == {"f": DATA}
     typed = received.result().leftover
     while not typed.endswith(b"\r"):

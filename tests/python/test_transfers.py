@@ -1,5 +1,6 @@
 """`send` and `receive`: files, results, options and errors."""
 
+import asyncio
 import errno
 import gzip
 import io
@@ -201,6 +202,7 @@ def test_a_missing_file_or_directory_fails_before_any_byte(line, tmp_path):
         ([("a", "text")], {}, TypeError, "bytes"),
         ([io.BytesIO()], {}, ValueError, "no name"),
         (b"data", {}, TypeError, "need a name"),
+        ([("a", b"")], {"progress": asyncio.sleep}, TypeError, "never awaited"),
         ([7], {}, TypeError, "a file is"),
         (7, {}, TypeError, "a file is"),
         ({"a": b""}, {}, TypeError, "items"),
@@ -237,6 +239,20 @@ def test_console_text_before_the_transfer_is_kept(tmp_path, command, protocol, o
     with subprocess.Popen(script, shell=True, cwd=tmp_path, **pipes) as device:
         result = zmodem.receive(device, protocol=protocol)
     assert (result.preamble, result.files[0].data) == (b"** boot ** ok\n" + own, b"data")
+
+
+def test_a_path_can_go_under_another_name(exchange, tmp_path):
+    (tmp_path / "local").write_bytes(DATA)
+    os.utime(tmp_path / "local", (5, 5))
+    [file] = exchange(("remote", tmp_path / "local"))[1].files
+    assert (file.name, file.data, file.info.modified) == ("remote", DATA, 5)
+
+
+def test_a_misspelt_reply_is_an_error():
+    sender = zmodem.Sender(("a", b""), observer=lambda event: "cancle")
+    sender.feed(zmodem.Receiver().take_output())
+    with pytest.raises(ValueError, match="cancle"):
+        sender.take_output()
 
 
 def test_text_from_a_peer_that_never_starts_is_kept_once():

@@ -13,7 +13,7 @@ use crate::options::{EXISTING, zmodem_options};
 pub const ZMODEM_EVENT_OFFER: c_int = 1;
 /// The file moved on: see `progress`. There is one at its start and, when it is done, at its end.
 pub const ZMODEM_EVENT_PROGRESS: c_int = 2;
-/// The file of the last OFFER ended: see `outcome`, `bytes` and `stored_as`.
+/// The file ended: see `outcome`, `bytes` and `stored_as`.
 pub const ZMODEM_EVENT_FINISHED: c_int = 3;
 /// `data` is the peer's text for the user.
 pub const ZMODEM_EVENT_MESSAGE: c_int = 4;
@@ -156,7 +156,7 @@ pub struct zmodem_event {
     pub bytes: u64,
     /// The error as one line that is safe to show. NULL in the small build.
     pub message: *const c_char,
-    /// The file that begins.
+    /// The file that begins. PROGRESS and FINISHED have it too, except in the small build.
     pub offer: *const zmodem_offer,
     /// How far it is.
     pub progress: *const zmodem_progress,
@@ -231,6 +231,32 @@ pub(crate) struct Events {
     observer: Option<unsafe extern "C" fn(*mut c_void, *mut zmodem_event) -> c_int>,
     user: *mut c_void,
     control: NonNull<Control>,
+    #[cfg(feature = "std")]
+    file: Option<KeptOffer>,
+}
+
+/// A copy of the open file's offer. Its pointers are set each time that it is shown.
+#[cfg(feature = "std")]
+struct KeptOffer {
+    offer: zmodem_offer,
+    info: zmodem_file_info,
+    name: [u8; 1024],
+}
+
+#[cfg(feature = "std")]
+impl KeptOffer {
+    fn of(offer: &Offer<'_>) -> Self {
+        let (mut info, mut name) = (zmodem_file_info::from(&offer.info), [0; _]);
+        info.name_size =
+            name.iter_mut().zip(offer.info.name).map(|(slot, &byte)| *slot = byte).count();
+        Self { offer: show_offer(offer, |shown| zmodem_offer { ..*shown }), info, name }
+    }
+
+    fn show(&mut self) -> *const zmodem_offer {
+        self.info.name = self.name.as_ptr().cast();
+        self.offer.info = &self.info;
+        &self.offer
+    }
 }
 
 impl Events {
@@ -240,6 +266,8 @@ impl Events {
             observer: given.and_then(|given| given.observer),
             user: given.map_or(ptr::null_mut(), |given| given.user),
             control: control.into(),
+            #[cfg(feature = "std")]
+            file: None,
         }
     }
 
@@ -293,6 +321,12 @@ impl Observer for Events {
         let told = &mut zmodem_event::default();
         if let Event::Message(data) | Event::Command(data) | Event::ZtermMessage(data) = event {
             (told.data, told.size) = (data.as_ptr().cast(), data.len());
+        }
+        #[cfg(feature = "std")]
+        match (event, &mut self.file) {
+            (Event::Offer(offer), file) => *file = Some(KeptOffer::of(offer)),
+            (Event::Progress(_) | Event::Finished { .. }, Some(file)) => told.offer = file.show(),
+            _ => {}
         }
         let kind = match event {
             Event::Offer(offer) => {

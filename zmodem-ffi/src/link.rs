@@ -190,7 +190,7 @@ impl zmodem_link {
                 break result;
             }
         };
-        for data in [session.leftover(), pending.get(used..).unwrap_or_default(), pump.unread()] {
+        for data in [session.leftover(), pending.get(used..).unwrap_or_default(), pump.leftover()] {
             match (outer, self.leftover) {
                 (Some(outer), _) => outer.give_back(data),
                 // SAFETY: the caller's callback, with its own `user`.

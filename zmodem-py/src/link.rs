@@ -198,7 +198,7 @@ impl Pump {
     /// What was read and not used.
     fn unread(&mut self) -> Vec<u8> {
         let pump = self.inner();
-        let mut unread = pump.unread().to_vec();
+        let mut unread = pump.leftover().to_vec();
         unread.extend(&pump.link_mut().pending);
         unread
     }

@@ -25,7 +25,8 @@ const FLOW_CONTROLS: &[(&str, FlowControl)] = &[
 const BREAK: Duration = Duration::from_millis(250);
 
 fn failure(error: serialport::Error) -> PyErr {
-    PyOSError::new_err(error.description)
+    // That is how the system says ENOTTY.
+    PyOSError::new_err(error.description.replace("Not a typewriter", "it is not a serial port"))
 }
 
 /// An open port. On Unix only its descriptor is used; elsewhere it is a link itself.

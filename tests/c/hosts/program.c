@@ -37,6 +37,7 @@ char *name;
     FILE *file = fopen(name, "rb");
     int type;
 
+    say(ZRQINIT, 0L);
     if (!file || GET_HEADER() != ZRINIT)
         return 1;
     Zctlesc = Rxhdr[ZF0] & ESCCTL;
@@ -47,7 +48,9 @@ char *name;
     stohdr(0L);
     SEND_BINARY(ZFILE);
     zsdata(block, sprintf(block, "%s%c", name, 0) + 1, ZCRCW);
-    for (type = GET_HEADER(); type == ZRPOS;)
+    while ((type = GET_HEADER()) == ZRINIT)
+        continue;
+    while (type == ZRPOS)
         type = send_data(file);
     fclose(file);
     say(ZFIN, 0L);
@@ -79,7 +82,6 @@ receive_files(escape)
     int type;
 
     Zctlesc = escape;
-    say(ZRINIT, flags);
     while ((type = GET_HEADER()) != ZFIN) {
         if (type == ZSINIT && zrdata(Attn, ZATTNLEN) == GOTCRCW) {
             say(ZACK, 0L);
@@ -91,7 +93,10 @@ receive_files(escape)
         } else if (type == ZEOF && file && Rxpos == ftell(file)) {
             fclose(file);
             say(ZRINIT, flags);
-        } else if (type != ZRQINIT) {
+        } else if (type == ZRQINIT) {
+            /* Not before: sz throws away what came before it started. */
+            say(ZRINIT, flags);
+        } else {
             return 1;
         }
     }

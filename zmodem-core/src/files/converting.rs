@@ -152,7 +152,7 @@ impl<K: Sink> Converting<K> {
         self.room = self
             .room
             .checked_sub(count as u64)
-            .ok_or_else(|| ErrorKind::Limit.because("too many bytes"))?;
+            .ok_or_else(|| ErrorKind::Limit.because("too many bytes for max_bytes"))?;
         self.stored += count as u64;
         Ok(())
     }

@@ -145,7 +145,7 @@ impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
 
     /// Bytes that were read but followed the session's end. They come after
     /// [`Session::leftover`], and go to the next session that this pump runs.
-    pub fn unread(&self) -> &[u8] {
+    pub fn leftover(&self) -> &[u8] {
         self.buffer.as_ref().get(self.unread.clone()).unwrap_or_default()
     }
 
@@ -166,7 +166,7 @@ impl<L: Link, B: AsRef<[u8]> + AsMut<[u8]>> Pump<L, B> {
     fn feed(&mut self, session: &mut (impl Session + ?Sized)) {
         if !self.unread.is_empty() {
             let now = self.now();
-            self.unread.start += session.feed(now, self.unread());
+            self.unread.start += session.feed(now, self.leftover());
         }
     }
 

@@ -17,6 +17,8 @@ pub struct Drain {
     at_text: bool,
     /// The file itself is text with screen codes, so those prove nothing.
     has_screen_codes: bool,
+    /// A file was under way. If not, a byte that is not text is only an echo of ours.
+    has_stream: bool,
     /// Bytes of a CRC still to come after a stray frame end.
     crc_left: u8,
 }
@@ -27,7 +29,11 @@ fn is_text(byte: u8) -> bool {
 
 impl Drain {
     pub const fn new(marked: bool) -> Self {
-        Self { marked, at_text: true, has_screen_codes: false, crc_left: 0 }
+        Self { marked, at_text: true, has_screen_codes: false, has_stream: true, crc_left: 0 }
+    }
+
+    pub const fn without_stream() -> Self {
+        Self { has_stream: false, ..Self::new(true) }
     }
 
     /// A read that is all text is taken for a fresh start, unless text is already being held.
@@ -57,6 +63,7 @@ impl Drain {
         let token = decoder.decode(&[byte], buffer).1;
         let is_padding =
             is_flow_control(byte) || (self.marked && matches!(byte, ZDLE | BACKSPACE | 0));
+        let is_stray_lf = byte == 0x8a && held.last().is_none_or(u8::is_ascii);
         match token {
             Some(Token::Header(_) | Token::Subpacket { .. } | Token::Cancel | Token::Stray(_)) => {
                 let crc_len = if matches!(decoder.encoding(), Encoding::Bin16 | Encoding::Hex) {
@@ -70,6 +77,7 @@ impl Drain {
             }
             _ if self.crc_left != 0 => self.crc_left -= u8::from(byte != ZDLE),
             _ if held.is_empty() && is_padding => {}
+            _ if !self.has_stream && (!is_text(byte) || is_stray_lf) => {}
             _ if self.at_text && is_text(byte) && held.room() != 0 => held.push(byte),
             _ => self.restart(false, held),
         }

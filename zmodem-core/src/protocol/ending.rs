@@ -21,6 +21,7 @@ const PAUSE: Span = 50 * MILLISECOND;
 const MISSED_BYTES: u32 = 256 << 10;
 const MISSED_WAIT: Span = 2 * SECOND;
 const DRAIN_LIMIT: u32 = 64 << 20;
+const CTRL_U: u8 = 0x15;
 const REPEATED_ZFIN: &[u8] = b"**\x18B08";
 
 pub type Held = Bytes<{ if FULL { 1100 } else { REPEATED_ZFIN.len() } }>;
@@ -33,6 +34,7 @@ enum Stage {
     OverAndOut,
     /// The rest of a repeated ZFIN, this many digits.
     RepeatedFin(u8),
+
     /// Whatever the peer had in flight.
     Drain(Drain),
     Over,
@@ -188,6 +190,7 @@ impl Ending {
                 (true, Stage::RepeatedFin(left - 1))
             }
             Stage::RepeatedFin(_) => (true, Stage::OverAndOut),
+
             _ => (false, Stage::Over),
         };
         self.stage = next;
@@ -254,6 +257,13 @@ impl Common {
             REST_WAIT,
             SECOND,
         ));
+    }
+
+    /// A sender that cancels before its first offer, as sz does for a missing file, may have left
+    /// our ZRINIT to its shell. Ctrl-U clears that command line.
+    pub(super) fn end_after_false_start(&mut self) {
+        self.outbox.push(&[CTRL_U]);
+        self.end(Ending::new(Stage::Drain(Drain::without_stream()), REST_WAIT, 2 * SECOND));
     }
 
     /// Tells the peer that the session has failed, and drains what it sends during `lag`.

@@ -173,7 +173,10 @@ impl<M: Machine> Running<'_, M> {
             watchdog.rest();
         }
         let step = match watchdog.check(now) {
-            Ok(()) if self.cx.timer.take_expiry(now) => self.machine.expire(&mut self.cx),
+            Ok(()) if self.cx.timer.take_expiry(now) => {
+                self.cx.watchdog.see_silence();
+                self.machine.expire(&mut self.cx)
+            }
             checked => checked,
         };
         self.settle(step);
@@ -229,10 +232,13 @@ impl<M: Machine> Running<'_, M> {
     }
 
     fn fail(&mut self, error: Error) {
-        let error = match self.cx.watchdog.has_heard() {
+        let mut error = match self.cx.watchdog.has_heard() {
             true => self.cx.ledger.locate(self.cx.symptoms.blame(error)),
             false => self.cx.symptoms.explain(error, M::PEER),
         };
+        if error.kind() == ErrorKind::PeerCancelled && self.cx.ledger.files() == 0 {
+            error = self.cx.symptoms.cite(error, "");
+        }
         self.cx.outbox.clear();
         self.cx.signal = Some(Signal::Purge);
         self.machine.abort(&mut self.cx, &error);

@@ -31,6 +31,7 @@ pub(crate) use receiver::Receiving;
 pub(crate) use sender::Sending;
 pub(crate) use zterm::Terminal;
 
+use crate::FULL;
 use crate::bytes::head;
 use crate::error::{Error, ErrorKind};
 use crate::event::{Event, Observer, Reply, Signal};
@@ -148,6 +149,9 @@ impl Common {
     fn decode(&mut self, input: &[u8], buffer: &mut [u8]) -> (usize, Step<Option<Token>>) {
         let (used, token) = self.decoder.decode(input, buffer);
         self.symptoms.note(head(input, used), token.as_ref(), self.watchdog.has_heard());
+        if FULL && self.watchdog.has_heard() && self.ledger.files() == 0 {
+            self.symptoms.quote(head(input, used));
+        }
         match self.symptoms.bare_headers() {
             _ if self.watchdog.has_heard() => {}
             0 => {}
@@ -155,8 +159,12 @@ impl Common {
             1 => self.timer.arm_exactly(SECOND / 2),
             _ => self.watchdog.hasten(self.now),
         }
-        if matches!(token, Some(Token::Header(_) | Token::Subpacket { .. } | Token::Stray(_))) {
-            self.watchdog.see_framing();
+        match token {
+            Some(Token::Header(header)) if !header.kind.has_data() => {}
+            Some(Token::Header(_) | Token::Subpacket { .. } | Token::Stray(_)) => {
+                self.watchdog.see_framing()
+            }
+            _ => {}
         }
         let step = match token {
             Some(Token::Cancel) => Err(ErrorKind::PeerCancelled.into()),

@@ -16,7 +16,7 @@ pub struct Symptoms {
     /// How much of a bare header the last bytes match.
     bare: u8,
     bare_headers: u8,
-    /// What the far end said before any peer was heard, without our own echo.
+    /// What the far end said before the first file, without frames and our own echo.
     quote: Bytes<{ DETAIL_LEN * 3 / 4 }>,
     in_echo: bool,
 }
@@ -38,7 +38,10 @@ impl Symptoms {
         self.high_bit = self.high_bit || !FULL || !used.is_ascii();
         match token {
             _ if !heard && !FULL => {}
-            _ if !heard => used.iter().for_each(|&byte| self.note_prelude(byte)),
+            _ if !heard => {
+                used.iter().for_each(|&byte| self.look_for_bare_header(byte));
+                self.quote(used);
+            }
             Some(Token::Damaged(_) | Token::Stray(_)) => {
                 (self.noisy, self.damaged_frames) = (true, self.damaged_frames.saturating_add(1))
             }
@@ -51,7 +54,7 @@ impl Symptoms {
         }
     }
 
-    fn note_prelude(&mut self, byte: u8) {
+    fn look_for_bare_header(&mut self, byte: u8) {
         self.bare = match (self.bare, byte) {
             (1 | 2, ZPAD) => 2,
             (_, ZPAD) => 1,
@@ -60,13 +63,17 @@ impl Symptoms {
             _ => 0,
         };
         self.bare_headers = self.bare_headers.saturating_add((self.bare == BARE_HEADER_LEN).into());
+    }
 
-        self.in_echo = byte == ZPAD || (self.in_echo && !matches!(byte & 0x7f, b'\r' | b'\n'));
-        match byte {
-            _ if self.in_echo => {}
-            b'!'..=b'~' => self.quote.push(byte),
-            _ if self.quote.last().is_some_and(|&last| last != b' ') => self.quote.push(b' '),
-            _ => {}
+    pub fn quote(&mut self, text: &[u8]) {
+        for &byte in text {
+            self.in_echo = byte == ZPAD || (self.in_echo && !matches!(byte & 0x7f, b'\r' | b'\n'));
+            match byte {
+                _ if self.in_echo => {}
+                b'!'..=b'~' => self.quote.push(byte),
+                _ if self.quote.last().is_some_and(|&last| last != b' ') => self.quote.push(b' '),
+                _ => {}
+            }
         }
     }
 
@@ -102,12 +109,17 @@ impl Symptoms {
         if self.bare_headers() != 0 {
             return ErrorKind::StrippedZdle.into();
         }
-        let error = error.with_detail("no ").with_detail(peer).with_detail(" answered");
+        self.cite(error.with_detail("no ").with_detail(peer).with_detail(" answered"), "; ")
+    }
+
+    /// Adds what the far end said, which is often the reason.
+    pub fn cite(&self, error: Error, separator: &'static str) -> Error {
         if self.quote.is_empty() {
             return error;
         }
         error
-            .with_detail("; the far end said \"")
+            .with_detail(separator)
+            .with_detail("the far end said \"")
             .with_detail(self.quote.trim_ascii())
             .with_detail("\"")
     }

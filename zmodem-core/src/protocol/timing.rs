@@ -91,8 +91,8 @@ pub struct Watchdog {
     is_lenient: bool,
     heard: bool,
     bytes: u32,
-    /// The count of bytes at the last header or frame end.
-    framed: u32,
+    /// The count of bytes at the last sign of a stream, unless the line has been silent since.
+    framed: Option<u32>,
     headers: u16,
 }
 
@@ -108,7 +108,7 @@ impl Watchdog {
             is_lenient,
             heard: false,
             bytes: 0,
-            framed: 0,
+            framed: None,
             headers: 0,
         }
     }
@@ -120,7 +120,7 @@ impl Watchdog {
 
     pub fn progress(&mut self) {
         (self.due, self.allowance, self.heard) = (None, 0, true);
-        (self.bytes, self.framed, self.headers) = (0, 0, 0);
+        (self.bytes, self.framed, self.headers) = (0, Some(0), 0);
     }
 
     /// The peer is there. Only the first time is it progress.
@@ -168,13 +168,17 @@ impl Watchdog {
     }
 
     pub fn see_framing(&mut self) {
-        self.framed = self.bytes;
+        self.framed = Some(self.bytes);
+    }
+
+    pub fn see_silence(&mut self) {
+        self.framed = None;
     }
 
     pub fn count_bytes(&mut self, count: usize, in_frame: bool, now: Moment) -> Step {
         let count = u32::try_from(count).unwrap_or(u32::MAX);
-        let may_be_stream =
-            self.bytes < SLOW_BACKLOG && (in_frame || self.bytes - self.framed < UNFRAMED_RUN);
+        let may_be_stream = self.bytes < SLOW_BACKLOG
+            && self.framed.is_some_and(|framed| in_frame || self.bytes - framed < UNFRAMED_RUN);
         if let Some(due) = self.due.filter(|_| self.heard && may_be_stream && self.is_lenient) {
             self.due = Some(
                 due.after(count.min(SLOW_BACKLOG) as Span * SLOWEST_BYTE)

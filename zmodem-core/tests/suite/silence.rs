@@ -79,3 +79,15 @@ fn the_time_for_reading_a_huge_prefix_ends_with_its_file() {
     receiver.wait(61.0);
     assert_eq!(kind(receiver.session.result()), ErrorKind::TimedOut);
 }
+
+#[test]
+fn a_shell_that_answers_each_zrpos_after_the_sender_died_earns_no_time() {
+    let mut receiver = receiving(|o| o.timeout = Some(seconds(4.0)));
+    receiver.say(&[zfile("f", 9999), bin(T::ZDATA, 0), b"cut short".to_vec()].concat());
+    while receiver.session.result().is_none() {
+        if kinds(&receiver.wait(0.1)) == [T::ZRPOS] {
+            receiver.say(&[&hex(T::ZRPOS, 0)[..], b"sh: 1: B090000: not found\r\n$ "].concat());
+        }
+    }
+    assert!(receiver.elapsed() < 5.0, "{} s", receiver.elapsed());
+}

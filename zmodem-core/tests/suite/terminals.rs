@@ -354,3 +354,15 @@ fn a_peers_text_is_shown_with_its_control_codes_escaped() {
     );
     assert_eq!(Printable(b"a\xffb").to_string(), r"a\xffb");
 }
+
+#[test]
+fn a_sender_that_cancels_before_any_offer_is_quoted_and_its_shell_gets_a_clean_line() {
+    let mut receiver = receiving(|_| {});
+    receiver.say(&hex(T::ZRQINIT, 0));
+    receiver.say(&[b"sz: cannot open nope\n", CANCEL, &zrinit(RZ, 0), b"$ \x8a\x08"].concat());
+    receiver.wait(1.0);
+    let error = receiver.session.result().unwrap().unwrap_err();
+    assert!(error.to_string().ends_with(": the far end said \"sz: cannot open nope\""), "{error}");
+    assert_eq!(receiver.handed_back(), b"$ ");
+    assert_eq!(receiver.output.last(), Some(&0x15));
+}

@@ -48,8 +48,9 @@ from ._events import (
     ZtermEntered,
     ZtermMessage,
 )
+from ._files import Files
 from ._link import Link, Port, ports
-from ._options import Options
+from ._options import Existing, Observer, Options, Reply
 from ._roles import Receiver, Sender, Zterm
 from ._session import Session
 from ._text import printable
@@ -69,8 +70,10 @@ __all__ = [
     "Detection",
     "Detector",
     "Event",
+    "Existing",
     "FileError",
     "FileInfo",
+    "Files",
     "Finished",
     "FreeSpace",
     "LimitError",
@@ -78,6 +81,7 @@ __all__ = [
     "LinkError",
     "Message",
     "NoAnswerError",
+    "Observer",
     "Offer",
     "Options",
     "PeerCancelledError",
@@ -87,6 +91,7 @@ __all__ = [
     "ProtocolError",
     "Receiver",
     "RefusedError",
+    "Reply",
     "Result",
     "Sender",
     "Session",

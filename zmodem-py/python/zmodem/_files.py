@@ -15,7 +15,7 @@ from . import _native
 from ._events import FileInfo
 
 PathName = Union[str, "os.PathLike[str]"]
-Content = Union[bytes, bytearray, memoryview, IO[bytes], Iterable[bytes]]
+Content = Union[bytes, bytearray, memoryview, "os.PathLike[str]", IO[bytes], Iterable[bytes]]
 File = Union[PathName, IO[bytes], tuple[Union[str, bytes, FileInfo], Content]]
 Files = Union[File, Iterable[File]]
 
@@ -36,7 +36,7 @@ def listed(files: Any) -> list[File]:
         isinstance(files, tuple)
         and len(files) == 2
         and isinstance(files[0], (str, bytes, FileInfo))
-        and not (_is_path(files[1]) or isinstance(files[1], tuple))
+        and not isinstance(files[1], (str, tuple))
     )
     is_one = is_pair or _is_path(files) or hasattr(files, "read")
     return [files] if is_one or not isinstance(files, Iterable) else list(files)
@@ -49,7 +49,7 @@ def enqueue(session: _native.Session, file: Any, encoding: str, recursive: bool)
         if name.encode(encoding, "surrogateescape") == os.fsencode(name) or os.path.isdir(file):
             session.add_path(file, recursive)
         else:
-            session.add_reader(*_recoded(file, name.encode(encoding)))
+            session.add_reader(*_renamed(file, FileInfo(name.encode(encoding))))
         return
     label, content = file if isinstance(file, tuple) else (_name_of(file), file)
     if isinstance(label, str):
@@ -59,8 +59,10 @@ def enqueue(session: _native.Session, file: Any, encoding: str, recursive: bool)
     info.encode()
     if isinstance(content, _BYTES):
         session.add_bytes(vars(info), bytes(content))
+    elif isinstance(content, os.PathLike):
+        session.add_reader(*_renamed(content, info))
     elif isinstance(content, (str, io.TextIOBase)):
-        raise TypeError("a file's content is bytes: encode the text, or open the file with 'rb'")
+        raise TypeError("a file's content is bytes, a Path, or a file opened with 'rb'; not text")
     elif not hasattr(content, "read"):
         session.add_stream(vars(info), _Chunks(content))
     elif isinstance(content, io.IOBase) and not content.readable():
@@ -71,11 +73,12 @@ def enqueue(session: _native.Session, file: Any, encoding: str, recursive: bool)
         session.add_stream(vars(info), _Pipe(content) if _is_pipe(content) else content)
 
 
-def _recoded(path: PathName, name: bytes) -> tuple[dict[str, Any], object]:
+def _renamed(path: PathName, info: FileInfo) -> tuple[dict[str, Any], object]:
     # The core says what is wrong with a path, in the same words as for any other.
     _native.Session.sender({}).add_path(path, False)
     status = os.stat(path)
-    return vars(FileInfo(name, None, int(status.st_mtime), status.st_mode)), _OnDemand(path)
+    modified, mode = info.modified or int(status.st_mtime), info.mode or status.st_mode
+    return vars(dataclasses.replace(info, modified=modified, mode=mode)), _OnDemand(path)
 
 
 def _name_of(file: Any) -> str:

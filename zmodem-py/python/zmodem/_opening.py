@@ -46,6 +46,8 @@ def _has(thing: object, *names: str) -> bool:
 def _choose(link: Any) -> AbstractContextManager[Opened]:
     if isinstance(link, Link):
         return _adapted(link)
+    if type(link) is getattr(_native, "Descriptors", None):
+        return contextlib.nullcontext((link, b""))
     if isinstance(link, (str, os.PathLike)):
         return _port(Port(os.fspath(link)))
     if isinstance(link, Port):

@@ -139,6 +139,8 @@ class Receiver(Session):
     ) -> None:
         if name is not None and options.get("protocol") != "xmodem":
             raise ValueError("name is for XMODEM: the other protocols carry the sender's names")
+        if directory == "":
+            raise ValueError('directory is empty: give "." or None')
         self._directory = None if directory is None else Path(os.fsdecode(directory))
         self._default_name = name or ""
         super().__init__(self._create, _following(follow, options))

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("zmodem")
 
 _OURS = ("progress", "observer", "trace", "pending", "encoding")
+_REPLIES = ("continue", "skip", "cancel", "later")
 
 
 def _native_options(options: Options) -> dict[str, object]:
@@ -62,6 +63,8 @@ class Session:
         self._observer = options.get("observer")
         if not all(call is None or callable(call) for call in (self._progress, self._observer)):
             raise TypeError("progress and observer must be callable")
+        if inspect.iscoroutinefunction(self._progress):
+            raise TypeError("progress is never awaited: use an async observer")
         self._encoding = options.get("encoding") or "utf-8"
         try:
             decode_name(b"name", self._encoding)
@@ -239,6 +242,8 @@ class Session:
             raise TypeError("an async observer needs run_async, send_async or receive_async")
 
     def _obey(self, event: Event, reply: Reply) -> None:
+        if isinstance(reply, str) and reply not in _REPLIES:
+            raise ValueError(f"{reply!r} is not one of {', '.join(_REPLIES)}")
         if reply == "cancel":
             self.cancel()
         elif reply == "later":

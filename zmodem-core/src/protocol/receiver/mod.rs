@@ -66,7 +66,7 @@ impl ReceiveCx<'_> {
         let offer = Offer::incoming(info, flags, &self.options);
         let reply = self.common.begin_file(self.observer, &offer);
         if self.options.max_files != 0 && self.ledger.files() > self.options.max_files {
-            return Err(ErrorKind::Limit.because("too many files"));
+            return Err(ErrorKind::Limit.because("too many files for max_files"));
         }
         Ok(reply)
     }
@@ -76,7 +76,7 @@ impl ReceiveCx<'_> {
         if self.options.max_bytes != 0
             && self.ledger.stored.saturating_add(count) > self.options.max_bytes
         {
-            return Err(ErrorKind::Limit.because("too many bytes"));
+            return Err(ErrorKind::Limit.because("too many bytes for max_bytes"));
         }
         Ok(())
     }

@@ -86,9 +86,8 @@ impl BlockSender {
         match (self.state, byte) {
             (State::Choosing | State::Ready(_), _) if is_request(byte) => {
                 // A repeat does not put the answer off.
-                if self.asked.replace(byte) != Some(byte) {
-                    self.asked_at = cx.now;
-                }
+                let is_repeat = self.asked.replace(byte) == Some(byte);
+                self.asked_at = if is_repeat { self.asked_at } else { cx.now };
             }
             // A capital with more text behind it was part of a banner.
             (State::Choosing | State::Ready(_), b' '..=b'~') => self.asked = None,

@@ -18,6 +18,12 @@ def escaped(text: str) -> bytes:
     return os.fsencode(text).decode("unicode_escape").encode("latin-1")
 
 
+def typed(text: str) -> bytes:
+    """A line to type at a console, which ends with CR unless it has an end of its own."""
+    line = escaped(text)
+    return line if not line or line.endswith((b"\r", b"\n")) else line + b"\r"
+
+
 def _values(alias: object) -> list[str]:
     return [value for literal in get_args(alias) for value in get_args(literal)]
 
@@ -110,6 +116,9 @@ def _add_port(parser: argparse.ArgumentParser, instead: str) -> None:
 
 def _add_transfer(parser: argparse.ArgumentParser, own: _Flags) -> None:
     _add_port(parser, "standard input and output")
+    parser.add_argument(
+        "--start", type=typed, metavar="TEXT", help="with --port, what to type first"
+    )
     group = parser.add_argument_group("transfer", argument_default=argparse.SUPPRESS)
     for name, kind, text in _SHARED + own:
         flag = ("--no-" if kind is _OFF else "--") + name.replace("_", "-")
@@ -124,7 +133,7 @@ def _add_check(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--role", choices=("receiver", "sender"), required=True, help="of the program under test")
     add("--exec", metavar="COMMAND", help="a shell command; {files} is the checker's own files")
-    add("--start", type=escaped, metavar="TEXT", help="with --port, what to type for each check")
+    add("--start", type=typed, metavar="TEXT", help="with --port, what to type for each check")
     add(
         "--profile",
         default="standard",
@@ -172,7 +181,7 @@ def parser() -> argparse.ArgumentParser:
 
     receive = verb("receive", "[options] [DIR]", "receive files")
     receive.add_argument("directory", nargs="?", default=".", metavar="DIR", help="(.)")
-    receive.add_argument("--name", help="the name for a file that comes with none, as with XMODEM")
+    receive.add_argument("--name", help="the name for the file of an XMODEM transfer")
     _add_transfer(receive, _RECEIVER)
 
     trace = verb("trace", "FILE", "print a trace or a raw capture as frames")

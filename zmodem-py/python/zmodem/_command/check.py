@@ -28,9 +28,7 @@ def _subject(args: argparse.Namespace, stack: contextlib.ExitStack, errors: IO[b
         raise ValueError(f"--directory {directory} is not a folder")
     if port:
         link, _ = stack.enter_context(open_link(port))
-        ends_line = not args.start or args.start.endswith((b"\r", b"\n"))
-        start = args.start if ends_line else args.start + b"\r"
-        typing = functools.partial(subjects.typing, link, start, args.timeout)
+        typing = functools.partial(subjects.typing, link, args.start, args.timeout)
         return Subject(typing, args.profile, args.timeout, exits=False, directory=directory)
     command, files = args.exec, []
     if subjects.PLACEHOLDER in command:

@@ -13,6 +13,8 @@ from typing import Any
 from .._errors import FileError, ZmodemError
 from .._events import CommandDone, Event, Finished, FreeSpace, Message, Progress, Result
 from .._files import File
+from .._link import Link
+from .._opening import open_link
 from .._roles import Receiver, Sender
 from .._session import Session
 from .._text import printable
@@ -35,6 +37,13 @@ def _is_same_file(descriptor: int, other: int | str) -> bool:
         return os.path.samestat(os.fstat(descriptor), os.stat(other))
     except OSError:
         return False
+
+
+def _type(link: Link, text: bytes) -> None:
+    # If the line is dead or full, the transfer that follows says so.
+    with contextlib.suppress(EOFError, OSError):
+        while text and (count := link.write(text, 1)):
+            text = text[count:]
 
 
 def _error_as_json(error: ZmodemError | None) -> dict[str, object] | None:
@@ -78,6 +87,8 @@ class _Run:
     def __init__(self, args: argparse.Namespace) -> None:
         self._args = args
         self.port = arguments.port(args)
+        if args.start is not None and not self.port:
+            raise ValueError("--start needs --port")
         self._notes: list[str] = []
         line: list[int | str] = [self.port.name] if self.port else [_STDIN, _STDOUT]
         on_line = any(_is_same_file(_STDERR, end) for end in line)
@@ -108,7 +119,12 @@ class _Run:
         self._session = session
         if self._bar:
             self._bar.wait_for("receiver" if isinstance(session, Sender) else "sender")
-        session.run(self.port or (_STDIN, _STDOUT))
+        if self._args.start:
+            with open_link(self.port) as (link, _):
+                _type(link, self._args.start)
+                session.run(link)
+        else:
+            session.run(self.port or (_STDIN, _STDOUT))
         return 0
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:

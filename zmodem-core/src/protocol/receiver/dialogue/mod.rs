@@ -497,6 +497,9 @@ impl Dialogue {
         let is_ours =
             matches!(error.kind(), ErrorKind::File | ErrorKind::Limit | ErrorKind::BadFileInfo);
         match (cx.options.physio(), error.kind()) {
+            (false, ErrorKind::PeerCancelled) if FULL && cx.ledger.files() == 0 => {
+                return cx.end_after_false_start();
+            }
             // 4.4.8/1 and 4.3.3.1/4: the sender answers these two with the cancel sequence.
             (true, ErrorKind::Cancelled) => cx.outbox.hex(Header::new(FrameType::ZABORT, 0)),
             (true, _) if is_ours && !is_receiving => {
