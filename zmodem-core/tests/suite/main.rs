@@ -8,13 +8,15 @@ mod dialects;
 mod directory;
 mod features;
 mod goodput;
+mod handshakes;
+mod interruptions;
 mod limits;
 mod lzw;
-
+mod recovery;
 mod silence;
 mod simulation;
-mod stalls;
 mod support;
 mod terminals;
+mod waiting;
 mod wire;
 mod wrong_data;
