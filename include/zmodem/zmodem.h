@@ -746,7 +746,10 @@ typedef struct zmodem_source {
      * the last MiB on the heap. Not in the small build.
      */
     int sequential;
-    /** For a source that keeps its own window: how many bytes back it can read. 0 means any. */
+    /**
+     * For a source that keeps its own window: how many bytes back it can read. 0 means any.
+     * If a receiver asks for older bytes, the session ends with `ZMODEM_ERROR_CANNOT_REWIND`.
+     */
     uint32_t reach;
 } zmodem_source;
 

@@ -226,6 +226,64 @@ CASE(a_slow_stream_of_unknown_length_recovers_without_seeking)
     CHECK(receiver.info.size == ZMODEM_UNKNOWN);
 }
 
+enum { REACH = 4096 };
+static uint64_t furthest_read;
+
+static int read_within_reach(void *user, uint64_t offset, void *buffer, size_t room)
+{
+    int count = read_file(user, offset, buffer, room);
+
+    CHECK(offset + REACH >= furthest_read);
+    if (offset + count > furthest_read)
+        furthest_read = offset + count;
+    return count;
+}
+
+static void reset_with_reach(void)
+{
+    reset();
+    furthest_read = 0;
+    sender.source.read = read_within_reach;
+    sender.source.reach = REACH;
+}
+
+CASE(a_source_with_a_short_reach_recovers_from_an_error_anywhere)
+{
+    for (int settings = 0; settings < 4; settings++) {
+        for (size_t damaged = 500; damaged < FILE_SIZE; damaged += 1000) {
+            reset_with_reach();
+            sender.options.no_adaptive = settings & 1;
+            sender.options.no_extension = settings >> 1;
+            sender.damaged = damaged;
+            start(&sender, &receiver);
+            /* Answers wait until the sender stops, as they would on a long line. */
+            while (result(&sender) == ZMODEM_RUNNING) {
+                while (pass(&sender, &receiver)) {}
+                step(&sender, &receiver);
+            }
+            deliver();
+            CHECK(sender.progress.retries > 0);
+        }
+    }
+}
+
+CASE(a_request_beyond_a_sources_reach_fails_without_a_read)
+{
+    static const char zrpos_0[] = "**\030B0900000000a87c\r\212";
+    size_t used;
+
+    reset_with_reach();
+    sender.options.no_extension = 1;
+    start(&sender, &receiver);
+    while (furthest_read < 3 * REACH)
+        CHECK(step(&sender, &receiver));
+    EQUAL(zmodem_session_feed(sender.session, sender.now, zrpos_0, strlen(zrpos_0), &used), 0);
+    while (step(&sender, &receiver)) {}
+    CHECK(result(&receiver) < 0 && receiver.whole == 0);
+    zmodem_session_free(receiver.session);
+    finish(&sender, ZMODEM_ERROR_CANNOT_REWIND);
+}
+
 static int open_second_only(void *user, const zmodem_offer *offer, zmodem_answer *answer)
 {
     return receiver.heard[ZMODEM_EVENT_OFFER] == 1 ? -1 : open_file(user, offer, answer);

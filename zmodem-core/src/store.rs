@@ -80,7 +80,8 @@ pub trait Source {
     /// The open file has its outcome.
     fn close(&mut self) {}
 
-    /// How far back the open file can be read again, if not to its start.
+    /// How far back the open file can be read again, if not to its start. The sender keeps within
+    /// it while the receiver acknowledges; fail a read beyond it with `CannotRewind`.
     fn reach(&self) -> Option<u32> {
         None
     }

@@ -5,7 +5,7 @@ use core::mem::MaybeUninit;
 
 #[cfg(feature = "std")]
 use zmodem_core::files::{Compressing, Rewindable};
-use zmodem_core::{Chunk, Error, FileInfo, Next, Sender, Source};
+use zmodem_core::{Chunk, Error, ErrorKind, FileInfo, Next, Sender, Source};
 
 use crate::boundary::{UNKNOWN, bad_return, bytes, count, file_result, required, sized, string};
 use crate::error::{Fallible, zmodem_error};
@@ -54,6 +54,7 @@ pub struct zmodem_source {
     /// the last MiB on the heap. Not in the small build.
     pub sequential: c_int,
     /// For a source that keeps its own window: how many bytes back it can read. 0 means any.
+    /// If a receiver asks for older bytes, the session ends with `ZMODEM_ERROR_CANNOT_REWIND`.
     pub reach: u32,
 }
 
@@ -99,7 +100,8 @@ unsafe fn make(
     // SAFETY: the header's contract.
     let table = *unsafe { sized(source) }?;
     required(table.next.and(table.read))?;
-    let source = Callbacks { table, broken: false, cache: [0; _], cache_start: 0, cached: 0 };
+    let source =
+        Callbacks { table, broken: false, cache: [0; _], cache_start: 0, cached: 0, furthest: 0 };
     #[cfg(feature = "std")]
     let source = Compressing::new(match table.sequential {
         0 => Access::Random(source),
@@ -121,6 +123,8 @@ pub(crate) struct Callbacks {
     cache: [u8; if cfg!(feature = "std") { 16 << 10 } else { 256 }],
     cache_start: u64,
     cached: usize,
+    /// The end of all that was read from the open file.
+    furthest: u64,
 }
 
 impl Callbacks {
@@ -157,7 +161,7 @@ impl Source for Callbacks {
         if self.broken {
             return Next::End;
         }
-        self.cached = 0;
+        (self.cached, self.furthest) = (0, 0);
         let mut given = zmodem_file_info::from(&FileInfo::default());
         given.name = core::ptr::null();
         let answer = self.open(&mut given);
@@ -176,14 +180,21 @@ impl Source for Callbacks {
 
     fn read(&mut self, offset: u64) -> Result<Chunk<'_>, Error> {
         if offset.wrapping_sub(self.cache_start) >= self.cached as u64 {
+            let reach = self.reach().map_or(u64::MAX, u64::from);
+            if self.furthest.saturating_sub(offset) > reach {
+                return Err(ErrorKind::CannotRewind.into());
+            }
             (self.cache_start, self.cached) = (offset, 0);
-            let (buffer, room) = (self.cache.as_mut_ptr().cast(), self.cache.len());
+            // Reading ahead uses up reach, and the sender counts on half of it.
+            let room = reach.div_ceil(4).min(self.cache.len() as u64) as usize;
+            let buffer = self.cache.as_mut_ptr().cast();
             // SAFETY: the caller's callback, with its own `user` and a buffer of that size.
             match unsafe { required(self.table.read)?(self.table.user, offset, buffer, room) } {
                 0 => return Ok(Chunk::End),
                 ZMODEM_READ_LATER => return Ok(Chunk::Later),
                 returned => self.cached = count(file_result(returned)?, room)?,
             }
+            self.furthest = self.furthest.max(offset.saturating_add(self.cached as u64));
         }
         let start = (offset - self.cache_start) as usize;
         Ok(Chunk::Data(self.cache.get(start..self.cached).unwrap_or_default()))

@@ -492,10 +492,12 @@ fn a_stream_of_unknown_length_recovers_from_errors_within_its_window() {
 fn a_rewind_past_a_streams_window_is_a_clear_error() {
     let mut source = FileSource::new();
     source.add_stream(&FileInfo::new(b"stream"), std::io::repeat(b'a').take(3 << 20));
-    let mut sender = Script::started(Sender::new(&options(|o| o.adaptive = false), source, ()));
+    let mut sender = Script::started(Sender::new(&Options::default(), source, ()));
     sender.say(&zrinit(RZ, 0));
     assert_eq!(sender.ask(&hex(T::ZCRC, 10)), [(T::ZCRC, u32::MAX)]);
     sender.say(&hex(T::ZRPOS, 0));
+    // Only a receiver that never acknowledges lets the sender run past the window.
+    sender.wait(0.1);
     sender.say(&hex(T::ZRPOS, 5));
     sender.wait(30.0);
     assert_eq!(kind(sender.session.result()), ErrorKind::CannotRewind);

@@ -100,9 +100,12 @@ impl Stream {
         if !cx.options.adapts() && cx.options.subpacket == 0 {
             terms.longest_subpacket = terms.longest_subpacket.min(STANDARD_SUBPACKET);
         }
-        for limit in
-            [peer.segment as usize, cx.options.window as usize / 4, cx.options.pace as usize / 20]
-        {
+        for limit in [
+            peer.segment as usize,
+            cx.options.window as usize / 4,
+            cx.files.reach().unwrap_or(0) as usize / 8,
+            cx.options.pace as usize / 20,
+        ] {
             if limit != 0 {
                 terms.longest_subpacket = terms.longest_subpacket.min(limit.max(8));
             }

@@ -36,7 +36,7 @@ impl Stream {
     /// The most bytes that may be unconfirmed, by the caller's wish or the source's memory.
     pub(super) fn window(&self, cx: &SendCx<'_>, peer: &Peer) -> u64 {
         let reach =
-            cx.files.reach().filter(|_| peer.pacer.acks == Acks::Given).map(|reach| reach / 2);
+            cx.files.reach().filter(|_| peer.pacer.acks != Acks::Withheld).map(|reach| reach / 2);
         [Some(cx.options.window).filter(|&window| window != 0), reach]
             .into_iter()
             .flatten()
