@@ -91,3 +91,14 @@ fn a_shell_that_answers_each_zrpos_after_the_sender_died_earns_no_time() {
     }
     assert!(receiver.elapsed() < 5.0, "{} s", receiver.elapsed());
 }
+
+#[test]
+fn segments_sent_on_silence_after_a_stray_zack_earn_no_time() {
+    let mut sender = sending(&[&noise(1 << 20, 1)], |o| o.timeout = Some(seconds(10.0)));
+    sender.say(&zrinit(RZ, 1024));
+    sender.say(&hex(T::ZRPOS, 0));
+    sender.say(&hex(T::ZACK, 777));
+    sender.wait(1e6);
+    assert_eq!(kind(sender.session.result()), ErrorKind::TimedOut);
+    assert!(sender.elapsed() < 25.0, "{} s", sender.elapsed());
+}

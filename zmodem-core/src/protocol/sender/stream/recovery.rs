@@ -34,7 +34,7 @@ pub struct Recovery {
     hole: Option<(u64, u8)>,
     /// An XOFF is what holds the stream.
     stopped: bool,
-    /// Data is being sent again on silence alone, which is no progress.
+    /// Data is being sent on silence alone, which is no progress.
     pub unbidden: bool,
 }
 
@@ -275,7 +275,9 @@ impl Stream {
                 }
                 self.announce_end(cx, peer);
             }
-            Hold::Ack if self.recovery.in_doubt && !self.terms.sparse => self.hold = Hold::None,
+            Hold::Ack if self.recovery.in_doubt && !self.terms.sparse => {
+                (self.hold, self.recovery.unbidden) = (Hold::None, true);
+            }
             _ if cx.timer.expiries().is_multiple_of(POKES_PER_RESEND)
                 && !self.recovery.in_doubt =>
             {
