@@ -5,6 +5,7 @@ import pty
 import re
 import shlex
 import subprocess
+import tty
 from xml.etree import ElementTree
 
 import pytest
@@ -103,6 +104,8 @@ def test_it_stops_once_the_program_no_longer_starts(tmp_path):
 def test_a_device_on_a_port_is_started_by_typing_at_its_shell(role, start, tmp_path):
     (tmp_path / "own").write_bytes(bytes(range(256)) * 20)
     device, port = pty.openpty()
+    # Or the port would echo the shell's greeting back to it, until the checker has opened it.
+    tty.setraw(port)
     # The shell needs a terminal of its own, for its line editing; `cat` is the cable.
     console, shell_side = pty.openpty()
     ends = [(shell_side, shell_side), (device, console), (console, device)]
