@@ -1,11 +1,10 @@
 # The core crate, its peers, and the long runs.
 
-SESSIONS ?= 1000000
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS ?= $(notdir $(basename $(wildcard fuzz/fuzz_targets/*.rs)))
 CARGO_FUZZ := build/tools/bin/cargo-fuzz
 
-.PHONY: peers other-peers test-core lint-core simulate fuzz bench
+.PHONY: peers other-peers test-core lint-core fuzz bench
 
 peers:
 	mk/need sz:lrzsz compress:ncompress
@@ -30,9 +29,6 @@ lint-core:
 	$(CARGO) clippy -p zmodem-core --no-default-features --features full -- -D warnings
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
 	$(CARGO) clippy --manifest-path fuzz/Cargo.toml -- -D warnings
-
-simulate:
-	SESSIONS=$(SESSIONS) $(CARGO) test --profile checked -p zmodem-core --test suite simulation -- --nocapture
 
 $(CARGO_FUZZ):
 	$(CARGO) install -q --locked --debug --root build/tools cargo-fuzz

@@ -27,6 +27,13 @@ macro_rules! error_kinds {
                 }
             }
 
+            /// The name of this variant, such as `TimedOut`. It never changes.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$name => stringify!($name),)*
+                }
+            }
+
             /// One line that tells a user what happened.
             pub const fn text(self) -> &'static CStr {
                 match self {
@@ -82,6 +89,12 @@ error_kinds! {
     BadFileInfo = -21, c"the file's name or information is unusable";
     /// The peer refused ZTERM mode, or a command ended with a status other than 0.
     Refused = -22, c"the peer refused or failed the command";
+    /// A file was skipped, and `strict` is set.
+    Skipped = -23, c"the file was skipped";
+    /// All was sent, but nothing shows that the peer took the end of it.
+    Unconfirmed = -24, c"it is not known whether the peer took all of the file";
+    /// The path eats or adds bytes that X/YMODEM cannot escape, such as XON, XOFF or CR.
+    AlteredBytes = -25, c"the path changes bytes";
 }
 
 impl ErrorKind {

@@ -1,7 +1,9 @@
 //! What a session tells its caller, and what the caller can say back.
 
+use core::fmt;
+
 use crate::error::Error;
-use crate::store::Offer;
+use crate::store::{Offer, SkipReason};
 
 /// Something that happened in a session. A peer's bytes are raw: show them with
 /// [`Printable`](crate::Printable).
@@ -22,6 +24,14 @@ pub enum Event<'a> {
         bytes: u64,
         /// Where the sink put the file, or the part that it kept.
         stored_as: Option<&'a [u8]>,
+        /// A checksum of the whole file was the same at both ends. That needs the extension.
+        verified: bool,
+        /// The offset at which the file resumed; 0 if it was sent from its start.
+        resumed_at: u64,
+        /// Why it was sent from its start, though a resume was asked for.
+        not_resumed: Option<NotResumed>,
+        /// The receiver changed its line ends. At a sender: the receiver was asked to.
+        converted: bool,
     },
     /// The peer's text for the user (ZSTDERR).
     Message(&'a [u8]),
@@ -79,20 +89,20 @@ pub enum Outcome {
     Failed(Error),
 }
 
-/// Why a file was passed over.
+/// Why a file was sent from its start, though a resume was asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum SkipReason {
-    /// This end's caller chose to.
-    Caller,
-    /// The peer chose to.
-    Peer,
-    /// The receiver keeps the file of that name that it has.
-    Exists,
-    /// The receiver already has this very file.
-    Identical,
-    /// Only existing files were wanted.
-    Absent,
+pub enum NotResumed {
+    /// The receiver has no part that could be the start of this file.
+    NoPart,
+    /// The CRC of the receiver's part is not that of the start of the sender's file.
+    Differs,
+    /// The sender gave no CRC to compare the part with.
+    Unchecked,
+    /// Text conversion or LZW changes the file's offsets.
+    Converted,
+    /// At a sender: the receiver asked for all of the file, and does not say why.
+    Declined,
 }
 
 /// The caller's answer to an [`Event`].
@@ -127,6 +137,11 @@ pub enum Signal {
 pub trait Observer {
     /// Called from within the session's methods.
     fn event(&mut self, event: Event<'_>) -> Reply;
+
+    /// Hears what the session chose to do and why, such as a rewind or giving up: one safe line for
+    /// a log, whose wording may change. Nothing is formatted unless it is used. The small build
+    /// never calls it.
+    fn decision(&mut self, _what_and_why: fmt::Arguments<'_>) {}
 }
 
 impl Observer for () {

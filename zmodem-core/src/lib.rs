@@ -43,6 +43,7 @@
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+pub mod boot;
 mod bytes;
 mod detector;
 mod error;
@@ -57,16 +58,17 @@ mod session;
 #[doc(hidden)]
 pub mod sim;
 mod store;
+pub mod terminal;
 mod time;
 pub mod wire;
 
 pub use bytes::Printable;
 pub use detector::{Detection, Detector};
 pub use error::{Error, ErrorKind};
-pub use event::{Event, Observer, Outcome, Progress, Reply, Signal, SkipReason};
+pub use event::{Event, NotResumed, Observer, Outcome, Progress, Reply, Signal};
 pub use options::{Attention, Check, Compress, Escape, Existing, Options, Profile, Protocol, Role};
 pub use session::{Receiver, Sender, Session, Zterm};
-pub use store::{Answer, Chunk, Next, Offer, Sink, Source};
+pub use store::{Answer, Chunk, Next, Offer, Sink, SkipReason, Source};
 pub use time::Instant;
 pub use wire::FileInfo;
 

@@ -28,7 +28,7 @@ pub enum Protocol {
     Ymodem,
     /// YMODEM without acknowledgements: the first error ends the transfer.
     YmodemG,
-    /// One file with no name or size, padded to a whole block with 0x1A.
+    /// One file with no name or size, padded to a whole block.
     Xmodem,
 }
 
@@ -47,7 +47,7 @@ pub enum Profile {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Escape {
-    /// ZDLE, DLE, XON and XOFF, and CR after `@`.
+    /// ZDLE, DLE, XON, XOFF, CR and LF. In the `physio` profile, CR only after `@`, and no LF.
     #[default]
     Standard,
     /// ZDLE, XON and XOFF; only ZDLE when both ends are this library and ask for it.
@@ -155,6 +155,8 @@ pub struct Options {
     pub check: Check,
     /// Sender: the compression to use.
     pub compress: Compress,
+    /// Deflate file data between two ends of this library, while that is quicker. On by default.
+    pub deflate: bool,
     /// Convert line ends to the receiver's convention.
     pub text: bool,
     /// Receiver: never convert, whatever the sender asks.
@@ -171,10 +173,18 @@ pub struct Options {
     pub only_existing: bool,
     /// Receiver: create the folders in a name. A sender gives it to `FileSource::add_path`.
     pub recursive: bool,
+    /// Receiver: sync each file and its folder to the disk before the sender is told. On by default.
+    pub sync: bool,
+    /// A file that is skipped, by either end and for any reason, fails instead.
+    pub strict: bool,
     /// Leave runs of zeros unsent. Both ends must ask.
     pub sparse: bool,
     /// Sender: the longest subpacket, 32 to 8,192; or the X/YMODEM block, 128 or 1,024. 0 chooses.
     pub subpacket: u32,
+    /// Sender: the byte that fills X/YMODEM's last block. 0x1A by default.
+    pub padding: u8,
+    /// Sender: every X/YMODEM block of data has the same length, even the last one or after errors.
+    pub fixed_blocks: bool,
     /// Sender: the most bytes left unacknowledged. Receiver: its buffer, up to 65,535; the sender
     /// then waits while each is stored. 0 sets no limit.
     pub window: u32,
@@ -216,6 +226,7 @@ impl Default for Options {
             escape: Escape::Standard,
             check: Check::Crc32,
             compress: Compress::None,
+            deflate: true,
             text: false,
             binary: false,
             resume: false,
@@ -224,8 +235,12 @@ impl Default for Options {
             existing: None,
             only_existing: false,
             recursive: false,
+            sync: true,
+            strict: false,
             sparse: false,
             subpacket: 0,
+            padding: 0x1a,
+            fixed_blocks: false,
             window: 0,
             pace: 0,
             adaptive: true,

@@ -1,7 +1,6 @@
 //! How a session reaches files.
 
 use crate::error::{Error, ErrorKind};
-use crate::event::SkipReason;
 use crate::options::Existing;
 use crate::wire::FileInfo;
 
@@ -97,6 +96,22 @@ pub trait Source {
     }
 }
 
+/// Why a file was passed over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SkipReason {
+    /// This end's caller chose to.
+    Caller,
+    /// The peer chose to.
+    Peer,
+    /// The receiver keeps the file of that name that it has.
+    Exists,
+    /// The receiver already has this very file.
+    Identical,
+    /// Only existing files were wanted.
+    Absent,
+}
+
 /// A [`Sink`]'s answer to an offer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -128,6 +143,13 @@ pub trait Sink {
         Ok(Answer::AcceptAt(matched.unwrap_or(0)))
     }
 
+    /// While [`Answer::Compare`] awaits its answer: the CRC-32 of fewer of the same bytes, if the
+    /// file could resume from there. Some senders give the CRC only of certain lengths, and
+    /// [`Sink::compared`] may then be told this one.
+    fn prefix_crc(&mut self, _length: u64) -> Option<u32> {
+        None
+    }
+
     /// Stores bytes. Offsets follow one another, but for a rewind or a sparse file's hole, which
     /// must read as zeros. An error ends the session.
     fn write(&mut self, offset: u64, data: &[u8]) -> Result<(), Error>;
@@ -149,6 +171,17 @@ pub trait Sink {
     /// Where the file that was just closed went, for [`Event::Finished`](crate::Event).
     fn stored_as(&self) -> Option<&[u8]> {
         None
+    }
+
+    /// How much of the file that was just closed is stored, if a failure may have left less than
+    /// was written.
+    fn kept(&self) -> Option<u64> {
+        None
+    }
+
+    /// Whether the line ends of the file that was just closed were changed.
+    fn converted(&self) -> bool {
+        false
     }
 
     /// Bytes that can still be stored, if known.
@@ -198,6 +231,9 @@ macro_rules! forward_through {
             fn compared(&mut self, matched: Option<u64>) -> Result<Answer, Error> {
                 (**self).compared(matched)
             }
+            fn prefix_crc(&mut self, length: u64) -> Option<u32> {
+                (**self).prefix_crc(length)
+            }
             fn write(&mut self, offset: u64, data: &[u8]) -> Result<(), Error> {
                 (**self).write(offset, data)
             }
@@ -212,6 +248,12 @@ macro_rules! forward_through {
             }
             fn stored_as(&self) -> Option<&[u8]> {
                 (**self).stored_as()
+            }
+            fn kept(&self) -> Option<u64> {
+                (**self).kept()
+            }
+            fn converted(&self) -> bool {
+                (**self).converted()
             }
             fn free_space(&mut self) -> Option<u64> {
                 (**self).free_space()

@@ -31,6 +31,10 @@ pub mod session;
 
 pub mod detector;
 
+pub mod terminal;
+
+pub mod boot;
+
 pub mod frame;
 
 mod boundary;

@@ -13,9 +13,8 @@ use super::conflict::{Action, Rules, Version};
 use super::part::{Part, crc_of, open_plain, rename_if_free};
 use super::{file_error, names};
 use crate::error::{Error, ErrorKind};
-use crate::event::SkipReason;
 use crate::options::{Existing, Options};
-use crate::store::{Answer, Offer, Sink};
+use crate::store::{Answer, Offer, Sink, SkipReason};
 
 /// Folders in one name. Deeper ones are dropped.
 const DEEPEST: usize = 64;

@@ -239,6 +239,7 @@ impl<M: Machine> Running<'_, M> {
         if error.kind() == ErrorKind::PeerCancelled && self.cx.ledger.files() == 0 {
             error = self.cx.symptoms.cite(error, "");
         }
+        self.cx.decide(format_args!("give up: {error}"));
         self.cx.outbox.clear();
         self.cx.signal = Some(Signal::Purge);
         self.machine.abort(&mut self.cx, &error);

@@ -126,11 +126,20 @@ impl Common {
         if !core::mem::take(&mut ledger.open) {
             return;
         }
-        let Progress { confirmed, size, .. } = ledger.progress;
+        let Progress { confirmed, size, start, .. } = ledger.progress;
         ledger.earlier = ledger.earlier.saturating_add(size.unwrap_or(confirmed));
         if let Outcome::Failed(error) = outcome {
             ledger.failure.get_or_insert(error);
         }
-        self.tell(observer, Event::Finished { outcome: &outcome, bytes: confirmed, stored_as });
+        let finished = Event::Finished {
+            outcome: &outcome,
+            bytes: confirmed,
+            stored_as,
+            verified: false,
+            resumed_at: start,
+            not_resumed: None,
+            converted: false,
+        };
+        self.tell(observer, finished);
     }
 }

@@ -131,6 +131,14 @@ impl<M: Machine> Cx<'_, M> {
     fn tell(&mut self, event: Event<'_>) -> Reply {
         self.common.tell(self.observer, event)
     }
+
+    /// Says what was decided and why, for a trace or a log.
+    #[inline(always)]
+    fn decide(&mut self, what_and_why: core::fmt::Arguments<'_>) {
+        if FULL {
+            self.observer.decision(what_and_why);
+        }
+    }
 }
 
 impl Common {

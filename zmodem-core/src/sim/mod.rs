@@ -2,14 +2,14 @@
 //!
 //! A test aid: it is not part of the stable interface.
 
+mod end;
 mod way;
 
 use core::time::Duration;
 
+pub use end::End;
 pub use way::{Edit, Faults, Way};
 
-use crate::error::ErrorKind;
-use crate::session::Session;
 use crate::time::{Instant, micros};
 
 /// What a line is like, the same in both directions.
@@ -72,24 +72,19 @@ impl Sim {
     }
 
     /// Runs until both sessions have ended.
-    pub fn run(&mut self, first: &mut dyn Session, second: &mut dyn Session) {
+    pub fn run(&mut self, first: &mut dyn End, second: &mut dyn End) {
         while self.step(first, second, Instant::from_micros(u64::MAX)) {}
     }
 
     /// Runs for `span`, or until both sessions have ended.
-    pub fn run_for(&mut self, first: &mut dyn Session, second: &mut dyn Session, span: Duration) {
+    pub fn run_for(&mut self, first: &mut dyn End, second: &mut dyn End, span: Duration) {
         let until = self.now.after(micros(span));
         while self.now < until && self.step(first, second, until) {}
     }
 
     /// Does all that is due, and then moves the clock on, at most to `until`. Returns whether a
     /// session is still running.
-    pub fn step(
-        &mut self,
-        first: &mut dyn Session,
-        second: &mut dyn Session,
-        until: Instant,
-    ) -> bool {
+    pub fn step(&mut self, first: &mut dyn End, second: &mut dyn End, until: Instant) -> bool {
         let now = self.now;
         let moved = [
             self.forward.take_from(first, now),
@@ -98,16 +93,16 @@ impl Sim {
             self.back.give_to(first, now),
         ];
         if self.forward.is_cut() || self.back.is_cut() {
-            first.disconnect(ErrorKind::Closed.into());
-            second.disconnect(ErrorKind::Closed.into());
+            first.hang_up();
+            second.hang_up();
         }
-        if first.result().is_some() && second.result().is_some() {
+        if first.has_ended() && second.has_ended() {
             return false;
         }
         if !moved.contains(&true) {
             let events = [
-                first.deadline(),
-                second.deadline(),
+                first.due(),
+                second.due(),
                 self.forward.next_event(now),
                 self.back.next_event(now),
             ];

@@ -8,7 +8,7 @@ use std::vec::Vec;
 use fastrand::Rng;
 
 use super::Line;
-use crate::session::Session;
+use super::end::End;
 use crate::time::{Instant, micros};
 
 /// The chance of each fault, per byte.
@@ -111,14 +111,14 @@ impl Way {
             .min()
     }
 
-    pub(super) fn take_from(&mut self, session: &mut dyn Session, now: Instant) -> bool {
+    pub(super) fn take_from(&mut self, session: &mut dyn End, now: Instant) -> bool {
         let room = if now < self.room_at() {
             0
         } else {
             self.line.queue.div_ceil(2).min(self.line.write_size)
         };
         self.scratch.resize(self.scratch.len().max(room), 0);
-        let count = session.take_output(now, &mut self.scratch[..room]);
+        let count = session.speak(now, &mut self.scratch[..room]);
         if count != 0 {
             self.write(self.scratch[..count].to_vec(), now);
         }
@@ -184,11 +184,11 @@ impl Way {
         }
     }
 
-    pub(super) fn give_to(&mut self, session: &mut dyn Session, now: Instant) -> bool {
+    pub(super) fn give_to(&mut self, session: &mut dyn End, now: Instant) -> bool {
         let mut gave = false;
         while self.flight.front().is_some_and(|(due, _)| *due <= now) {
             let (_, data) = self.flight.pop_front().unwrap_or_default();
-            let used = session.feed(now, &data);
+            let used = session.hear(now, &data);
             self.unused.extend_from_slice(&data[used..]);
             gave = true;
         }

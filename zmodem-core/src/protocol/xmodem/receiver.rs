@@ -3,13 +3,13 @@
 use super::*;
 use crate::bytes::head;
 use crate::error::ErrorKind;
-use crate::event::{Outcome, Reply, SkipReason};
+use crate::event::{Outcome, Reply};
 use crate::options::{Check, Protocol};
 use crate::protocol::ending::Ending;
 use crate::protocol::receiver::ReceiveCx;
 use crate::protocol::timing::RESPONSE_TIME;
 use crate::protocol::{MAX_FAILURES, Step};
-use crate::store::{Answer, Offer};
+use crate::store::{Answer, Offer, SkipReason};
 use crate::time::{MILLISECOND, SECOND, Span};
 
 /// How often a transfer is asked for.

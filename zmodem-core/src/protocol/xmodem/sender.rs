@@ -4,13 +4,13 @@
 use super::*;
 use crate::bytes::head;
 use crate::error::ErrorKind;
-use crate::event::{Outcome, Reply, SkipReason};
+use crate::event::{Outcome, Reply};
 use crate::options::Protocol;
 use crate::protocol::ending::Ending;
 use crate::protocol::sender::SendCx;
 use crate::protocol::timing::{POLL_INTERVAL, RESPONSE_TIME, SLOWEST_BYTE};
 use crate::protocol::{MAX_FAILURES, Step};
-use crate::store::{Chunk, Next};
+use crate::store::{Chunk, Next, SkipReason};
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
 
 /// The silence that tells a receiver's first request from a capital in a banner.

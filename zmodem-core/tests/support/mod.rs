@@ -1,5 +1,7 @@
 //! What the tests share: files, an event log, a pair of sessions, and a scripted peer.
 
+#![allow(dead_code, unused_imports, reason = "each test program uses a part of it")]
+
 use std::time::Duration;
 
 pub use zmodem_core::files::*;
@@ -387,6 +389,25 @@ pub fn stream_as(encoding: Encoding, data: &[u8], offset: usize) -> Vec<Vec<u8>>
 
 pub fn stream(data: &[u8], offset: usize) -> Vec<u8> {
     stream_as(Encoding::Bin32, data, offset).concat()
+}
+
+pub fn bin16(kind: T, value: u32) -> Vec<u8> {
+    encode(Header::new(kind, value).encoded_as(Encoding::Bin16))
+}
+
+pub fn frame16(kind: T, value: u32, data: &[u8], end: FrameEnd) -> Vec<u8> {
+    [bin16(kind, value), subpacket_as(Encoding::Bin16, data, end)].concat()
+}
+
+pub fn physio(options: &mut Options) {
+    options.profile = Profile::Physio;
+}
+
+pub const PHYSIO_CANCEL: &[u8] =
+    b"\x18\x18\x18\x18\x18\x18\x18\x18\x18\x18\x08\x08\x08\x08\x08\x08\x08\x08\x08\x08";
+
+pub fn physio_offer() -> Vec<u8> {
+    frame16(T::ZFILE, 0x0104 << 16, b"ab120001\x008 0 0 0 1 8\0", FrameEnd::ZCRCW)
 }
 
 /// One of our sessions, with the test as its peer.

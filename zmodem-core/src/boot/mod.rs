@@ -1,0 +1,1 @@
+//! A receiver small enough for a boot loader.

@@ -1,0 +1,1 @@
+//! ZMODEM for a terminal program, in one object.

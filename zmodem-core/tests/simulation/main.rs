@@ -1,0 +1,7 @@
+//! Random sessions, held to the rules that must always hold.
+
+#![allow(clippy::type_complexity, reason = "tables of cases")]
+
+mod pairs;
+#[path = "../support/mod.rs"]
+mod support;
