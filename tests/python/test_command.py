@@ -159,7 +159,8 @@ def test_an_unwritable_directory_is_a_clear_error(tmp_path):
     locked = tmp_path / "locked"
     locked.mkdir(0o555)
     # Root may write anywhere, so it gives that up once the package is loaded.
-    script = "import os, sys; from zmodem._command import main; import locale, shutil, gettext; "
+    script = "import os, sys; from zmodem._command import main, receive; "
+    script += "import locale, shutil, gettext; "
     script += "os.geteuid() or os.setuid(65534); sys.exit(main(['receive']))"
     done = subprocess.run([ZMODEM[0], "-c", script], cwd=locked, input=b"", capture_output=True)
     assert (done.returncode, done.stdout) == (1, b"")

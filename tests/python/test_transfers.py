@@ -296,7 +296,7 @@ def core_names(file, pattern):
 
 
 def test_every_option_of_the_core_is_a_keyword_and_a_flag():
-    from zmodem._command.arguments import parser
+    from zmodem._command import parser
 
     options = set(core_names("options.rs", r"^    pub (\w+): "))
     assert options <= set(zmodem.Options.__annotations__)

@@ -9,10 +9,10 @@ use zmodem_core::{Error, ErrorKind};
 pyo3::create_exception!(zmodem._native, Failure, PyException, "Its arguments are a `Cause`.");
 
 /// An error's kind, message, offset and system error number.
-pub type Cause = (String, String, Option<u64>, Option<i32>);
+pub type Cause = (&'static str, String, Option<u64>, Option<i32>);
 
 pub fn cause(error: &Error) -> Cause {
-    (format!("{:?}", error.kind()), error.to_string(), error.offset(), error.os_error())
+    (error.kind().name(), error.to_string(), error.offset(), error.os_error())
 }
 
 /// The caller's mistakes get Python's own exceptions.

@@ -8,9 +8,16 @@
 """
 
 from . import _native
-from ._detector import Detection, Detector
-from ._errors import (
+from ._links.link import Link, Port, ports
+from ._sessions.detector import Detection, Detector
+from ._sessions.files import Files
+from ._sessions.roles import Receiver, Sender, Zterm
+from ._sessions.session import Session
+from ._sessions.transfer import receive, receive_async, send, send_async
+from ._values.choices import Existing
+from ._values.errors import (
     AbandonedError,
+    AlteredBytesError,
     BadFileInfoError,
     CancelledError,
     CannotRewindError,
@@ -25,41 +32,37 @@ from ._errors import (
     ProtocolError,
     RefusedError,
     SevenBitPathError,
+    SkippedError,
     StrippedZdleError,
     StuckError,
     SubpacketTooLongError,
     TimedOutError,
     TooLargeError,
-    ZmodemError,
+    UnconfirmedError,
 )
-from ._events import (
+from ._values.events import (
     Command,
     CommandDone,
     Event,
-    FileInfo,
-    Finished,
     FreeSpace,
     Message,
     Offer,
     Progress,
-    Result,
     TransferBack,
     ZtermDelivered,
     ZtermEntered,
     ZtermMessage,
 )
-from ._files import Files
-from ._link import Link, Port, ports
-from ._options import Existing, Observer, Options, Reply
-from ._roles import Receiver, Sender, Zterm
-from ._session import Session
-from ._text import printable
-from ._transfer import receive, receive_async, send, send_async
+from ._values.file_info import FileInfo
+from ._values.options import Observer, Options, Reply
+from ._values.results import Finished, Result, ZmodemError
+from ._values.text import printable
 
 __version__: str = _native.VERSION
 
 __all__ = [
     "AbandonedError",
+    "AlteredBytesError",
     "BadFileInfoError",
     "CancelledError",
     "CannotRewindError",
@@ -96,12 +99,14 @@ __all__ = [
     "Sender",
     "Session",
     "SevenBitPathError",
+    "SkippedError",
     "StrippedZdleError",
     "StuckError",
     "SubpacketTooLongError",
     "TimedOutError",
     "TooLargeError",
     "TransferBack",
+    "UnconfirmedError",
     "ZmodemError",
     "Zterm",
     "ZtermDelivered",

@@ -8,8 +8,8 @@ import random
 import zlib
 from collections.abc import Sequence
 
-from .._events import FileInfo
-from .._options import Escape
+from .._values.choices import Escape
+from .._values.file_info import FileInfo
 from ..wire import Encoding, FrameEnd, Header, Subpacket
 from ..wire import FrameType as Z
 from .probe import CANFC32, CANOVIO, ESCCTL, Failed, Probe, Subject, require

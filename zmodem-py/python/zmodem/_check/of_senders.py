@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import zlib
 
-from .._events import FileInfo
+from .._values.file_info import FileInfo
 from ..wire import Cancel, FrameEnd, Header, Subpacket
 from ..wire import FrameType as Z
 from .as_receiver import AsReceiver

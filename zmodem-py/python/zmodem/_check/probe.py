@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable
 
-from .._link import Link
-from .._trace import worth_showing
+from .._links.link import Link
+from .._traces.frames import worth_showing
 from ..wire import Cancel, Damaged, Decoder, FrameType, Header, Noise, Subpacket, Token
 
 CANFDX, CANOVIO, CANFC32, ESCCTL = 0x01, 0x02, 0x20, 0x40

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from .._link import Link
-from .._opening import open_link
+from .._links.link import Link
+from .._links.opening import open_link
 from .as_sender import letters
 from .probe import AWKWARD
 
@@ -42,7 +42,7 @@ def running(command: str, errors: IO[bytes]) -> Iterator[Link]:
         try:
             ends = [end for end in (child.stdout, child.stdin) if end]
             # As bare descriptors, which have no buffer for the first bytes to be taken into.
-            with open_link([end.fileno() for end in ends]) as (link, _):
+            with open_link([end.fileno() for end in ends]) as link:
                 yield link
             for end in ends:
                 end.close()

@@ -1,48 +1,56 @@
-"""The `zmodem` command."""
+"""The `zmodem` command.
+
+A subcommand is a line in `_SUBCOMMANDS` and a module of that name, which has `USAGE`,
+`add_arguments(parser)` and `run(args)`. `run` returns the exit status. It may raise a `ValueError`
+for wrong usage, and a `ZmodemError` or an `OSError` for a failure.
+"""
 
 from __future__ import annotations
 
 import argparse
-import contextlib
+import importlib
 import logging
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
-from .._errors import ZmodemError
-from .._link import ports
-from .._text import printable
-from .._trace import explain
-from . import arguments, transfer
+from .. import _native
+from .._values.results import ZmodemError
+from .._values.text import printable
+
+_SUBCOMMANDS = {
+    "send": "send files",
+    "receive": "receive files",
+    "trace": "print a trace or a raw capture as frames",
+    "ports": "list the serial ports",
+    "check": "test another implementation of ZMODEM",
+}
+_EXITS = "The exit status is 0 for success, 1 for a failure and 2 for wrong usage."
 
 
-def _trace(args: argparse.Namespace) -> int:
-    with contextlib.ExitStack() as stack:
-        capture = (
-            sys.stdin.buffer if args.file == "-" else stack.enter_context(open(args.file, "rb"))
+def parser(wanted: Container[str] = _SUBCOMMANDS) -> argparse.ArgumentParser:
+    """The parser of the command line. Only the subcommands that are `wanted` are loaded."""
+    top = argparse.ArgumentParser(
+        prog="zmodem", description="Transfer files with ZMODEM, YMODEM or XMODEM.", epilog=_EXITS
+    )
+    top.add_argument("--version", action="version", version=f"zmodem {_native.VERSION}")
+    subcommands = top.add_subparsers(dest="verb", required=True, metavar="COMMAND")
+    for name, summary in _SUBCOMMANDS.items():
+        subcommand = subcommands.add_parser(
+            name,
+            prog=f"zmodem {name}",
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=_EXITS,
+            allow_abbrev=False,
         )
-        try:
-            for line in explain(capture):
-                print(line)
-        except ValueError as error:
-            return _fail(f"{args.file}: {error}")
-    return 0
-
-
-def _ports(args: argparse.Namespace) -> int:
-    found = ports()
-    for name, description in found.items():
-        print(printable(f"{name}  {description}".rstrip()))
-    if not found:
-        print("no serial ports found", file=sys.stderr)
-    return 0
-
-
-def _check(args: argparse.Namespace) -> int:
-    from . import check
-
-    return check.run(args)
+        if name in wanted:
+            module = importlib.import_module(f".{name}", __name__)
+            subcommand.usage = f"%(prog)s {module.USAGE}"
+            subcommand.set_defaults(parser=subcommand, run=module.run)
+            module.add_arguments(subcommand)
+    return top
 
 
 def _fail(cause: object) -> int:
@@ -52,14 +60,8 @@ def _fail(cause: object) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command. 0 is success, 1 a failure and 2 wrong usage."""
-    args = arguments.parser().parse_args(argv)
-    verbs = {
-        "send": transfer.send,
-        "receive": transfer.receive,
-        "trace": _trace,
-        "ports": _ports,
-        "check": _check,
-    }
+    argv = sys.argv[1:] if argv is None else argv
+    args = parser(wanted=argv).parse_args(argv)
     if getattr(args, "verbose", 0):
         level = logging.INFO if args.verbose == 1 else logging.DEBUG
         logging.basicConfig(level=level, format="%(relativeCreated)7d ms %(message)s")
@@ -68,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The peer is told, and the terminal restored, as after Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status = verbs[args.verb](args)
+        status: int = args.run(args)
         sys.stdout.flush()
     except ValueError as error:
         args.parser.exit(2, f"{args.parser.prog}: error: {printable(str(error))}\n")

@@ -7,10 +7,8 @@ import dataclasses
 import os
 from typing import Any, get_args
 
-from .. import _native, _options
-from .._link import Port
-
-_EXITS = "The exit status is 0 for success, 1 for a failure and 2 for wrong usage."
+from .._links.link import Port
+from .._values import choices
 
 
 def escaped(text: str) -> bytes:
@@ -28,7 +26,7 @@ def _values(alias: object) -> list[str]:
     return [value for literal in get_args(alias) for value in get_args(literal)]
 
 
-def _one_of(names: object) -> dict[str, Any]:
+def one_of(names: object) -> dict[str, Any]:
     def name(text: str) -> str:
         return text.replace("-", "_")
 
@@ -39,27 +37,27 @@ _ON: dict[str, Any] = {"action": "store_true"}
 _OFF: dict[str, Any] = {"action": "store_false"}
 _BYTES: dict[str, Any] = {"type": int, "metavar": "BYTES"}
 _SECONDS: dict[str, Any] = {"type": float, "metavar": "SECONDS"}
-_RULES = ", ".join(_values(_options.Existing))
+_RULES = ", ".join(_values(choices.Existing))
 
 # An option's name, its kind and its help.
 _Flags = list[tuple[str, dict[str, Any], str]]
 
 _SHARED: _Flags = [
-    ("protocol", _one_of(_options.Protocol), "the protocol to speak (zmodem)"),
+    ("protocol", one_of(choices.Protocol), "the protocol to speak (zmodem)"),
     ("fallback", _ON, "fall back to YMODEM if the peer has no ZMODEM"),
-    ("profile", _one_of(_options.Profile), "the dialect of ZMODEM (standard)"),
+    ("profile", one_of(choices.Profile), "the dialect of ZMODEM (standard)"),
     ("resume", _ON, "continue from a .zmpart file whose CRC matches"),
     (
         "existing",
-        {**_one_of(_options.Existing), "metavar": "RULE"},
+        {**one_of(choices.Existing), "metavar": "RULE"},
         f"if the receiver has the file: {_RULES} (sender is for a receiver)",
     ),
     ("only_existing", _ON, "transfer only files that the receiver already has"),
     ("recursive", _ON, "send folders, or create those in a name"),
     ("text", _ON, "convert line ends to the receiver's convention"),
     ("sparse", _ON, "leave runs of zeros unsent; both ends must ask"),
-    ("escape", _one_of(_options.Escape), "the bytes to keep off the line (standard)"),
-    ("check", _one_of(_options.Check), "the strongest error check to use (crc32)"),
+    ("escape", one_of(choices.Escape), "the bytes to keep off the line (standard)"),
+    ("check", one_of(choices.Check), "the strongest error check to use (crc32)"),
     ("window", _BYTES, "a sender's most unacknowledged data; a receiver's buffer"),
     ("half_duplex", _ON, "the line carries one direction at a time"),
     ("extension", _OFF, "do not use this library's extension"),
@@ -68,8 +66,8 @@ _SHARED: _Flags = [
     ("start_timeout", _SECONDS, "the longest wait for the peer to start (--timeout)"),
     ("trace", {"metavar": "FILE"}, "record both directions, for `zmodem trace`"),
 ]
-_SENDER: _Flags = [
-    ("compress", _one_of(_options.Compress), "compress, if the receiver can expand it"),
+SENDER: _Flags = [
+    ("compress", one_of(choices.Compress), "compress, if the receiver can expand it"),
     ("subpacket", _BYTES, "the longest subpacket, or the X/YMODEM block"),
     ("pace", _BYTES, "the most bytes a second"),
     ("adaptive", _OFF, "stream without measuring the line"),
@@ -77,7 +75,7 @@ _SENDER: _Flags = [
     ("attention", {"type": escaped, "metavar": "TEXT"}, "how the receiver should interrupt"),
     ("free_space", _ON, "ask for the receiver's free space, and show it"),
 ]
-_RECEIVER: _Flags = [
+RECEIVER: _Flags = [
     ("binary", _ON, "never convert, whatever the sender asks"),
     ("resume_existing", _ON, "with --resume, also extend a file under its final name"),
     ("resume_unchecked", _ON, "with --resume, do not compare CRCs first"),
@@ -90,9 +88,7 @@ _RECEIVER: _Flags = [
 
 def options(args: argparse.Namespace) -> Any:
     """The library's options that were given."""
-    return {
-        name: getattr(args, name) for name, _, _ in _SHARED + _SENDER + _RECEIVER if name in args
-    }
+    return {name: getattr(args, name) for name, _, _ in _SHARED + SENDER + RECEIVER if name in args}
 
 
 def port(args: argparse.Namespace) -> Port | None:
@@ -104,7 +100,8 @@ def port(args: argparse.Namespace) -> Port | None:
     return None if args.port is None else Port(args.port, **settings)
 
 
-def _add_port(parser: argparse.ArgumentParser, instead: str) -> None:
+def add_port(parser: argparse.ArgumentParser, instead: str) -> None:
+    """Adds the flags that `port` reads."""
     group = parser.add_argument_group("serial port", argument_default=argparse.SUPPRESS)
     group.add_argument("--port", default=None, metavar="NAME", help=f"use it instead of {instead}")
     group.add_argument("--baud", type=int, metavar="N", help="(115200)")
@@ -114,8 +111,9 @@ def _add_port(parser: argparse.ArgumentParser, instead: str) -> None:
     group.add_argument("--flow-control", choices=("none", "software", "hardware"), help="(none)")
 
 
-def _add_transfer(parser: argparse.ArgumentParser, own: _Flags) -> None:
-    _add_port(parser, "standard input and output")
+def add_transfer(parser: argparse.ArgumentParser, own: _Flags) -> None:
+    """Adds the flags of a transfer; `own` are those of its role."""
+    add_port(parser, "standard input and output")
     parser.add_argument(
         "--start", type=typed, metavar="TEXT", help="with --port, what to type first"
     )
@@ -127,66 +125,3 @@ def _add_transfer(parser: argparse.ArgumentParser, own: _Flags) -> None:
     group.add_argument("--json", help="print the result as JSON", **_ON)
     group.add_argument("-q", "--quiet", help="print only errors", **_ON)
     group.add_argument("-v", "--verbose", action="count", default=0, help="log; twice, every frame")
-
-
-def _add_check(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--role", choices=("receiver", "sender"), required=True, help="of the program under test")
-    add("--exec", metavar="COMMAND", help="a shell command; {files} is the checker's own files")
-    add("--start", type=typed, metavar="TEXT", help="with --port, what to type for each check")
-    add(
-        "--profile",
-        default="standard",
-        help="the document to judge by",
-        **_one_of(_options.Profile),
-    )
-    add("--directory", metavar="DIR", help="where a receiver stores its files, to compare them")
-    add("--only", action="append", metavar="PATTERN", help="run only the checks so named")
-    add("--slow", help="also run the checks that wait out timeouts", **_ON)
-    add("--timeout", default=5, help="the longest wait for an answer (5)", **_SECONDS)
-    add("--junit", metavar="FILE", help="write a JUnit report")
-    add("--list", help="list the checks and stop", **_ON)
-    add("-v", "--verbose", dest="frames", help="show the frames of passes too", **_ON)
-    _add_port(parser, "--exec")
-
-
-def parser() -> argparse.ArgumentParser:
-    """The parser of the whole command line."""
-    top = argparse.ArgumentParser(
-        prog="zmodem", description="Transfer files with ZMODEM, YMODEM or XMODEM.", epilog=_EXITS
-    )
-    top.add_argument("--version", action="version", version=f"zmodem {_native.VERSION}")
-    verbs = top.add_subparsers(dest="verb", required=True, metavar="COMMAND")
-
-    def verb(name: str, usage: str, text: str) -> argparse.ArgumentParser:
-        parser = verbs.add_parser(
-            name,
-            prog=f"zmodem {name}",
-            usage=f"%(prog)s {usage}",
-            help=text,
-            description=f"{text[0].upper()}{text[1:]}.",
-            epilog=_EXITS,
-            allow_abbrev=False,
-        )
-        parser.set_defaults(parser=parser)
-        return parser
-
-    send = verb("send", "[options] FILE...", "send files")
-    send.add_argument("files", nargs="*", metavar="FILE", help="with --port, - is standard input")
-    send.add_argument("--name", help="the name under which to send a single file")
-    first = send.add_mutually_exclusive_group()
-    first.add_argument("--command", type=os.fsencode, help="ask the receiver to run this first")
-    first.add_argument("--message", type=os.fsencode, help="show this to the receiver's user first")
-    _add_transfer(send, _SENDER)
-
-    receive = verb("receive", "[options] [DIR]", "receive files")
-    receive.add_argument("directory", nargs="?", default=".", metavar="DIR", help="(.)")
-    receive.add_argument("--name", help="the name for the file of an XMODEM transfer")
-    _add_transfer(receive, _RECEIVER)
-
-    trace = verb("trace", "FILE", "print a trace or a raw capture as frames")
-    trace.add_argument("file", metavar="FILE", help="- is standard input")
-    verb("ports", "", "list the serial ports")
-    usage = "--role ROLE (--exec COMMAND | --port NAME --start TEXT) [options]"
-    _add_check(verb("check", usage, "test another implementation of ZMODEM"))
-    return top

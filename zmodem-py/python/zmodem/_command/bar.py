@@ -6,8 +6,8 @@ import os
 import sys
 from typing import TYPE_CHECKING, NoReturn
 
-from .._events import Progress
-from .._text import printable
+from .._values.events import Progress
+from .._values.text import printable
 
 if TYPE_CHECKING:
     from tqdm import tqdm

@@ -12,9 +12,44 @@ from typing import IO
 from .. import _check
 from .._check import report, subjects
 from .._check.probe import Subject
-from .._opening import open_link
-from .._text import printable
+from .._links.opening import open_link
+from .._values.choices import Profile
+from .._values.text import printable
 from . import arguments
+
+USAGE = "--role ROLE (--exec COMMAND | --port NAME --start TEXT) [options]"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--role", choices=("receiver", "sender"), required=True, help="of the program under test")
+    add("--exec", metavar="COMMAND", help="a shell command; {files} is the checker's own files")
+    add(
+        "--start",
+        type=arguments.typed,
+        metavar="TEXT",
+        help="with --port, what to type for each check",
+    )
+    add(
+        "--profile",
+        default="standard",
+        help="the document to judge by",
+        **arguments.one_of(Profile),
+    )
+    add("--directory", metavar="DIR", help="where a receiver stores its files, to compare them")
+    add("--only", action="append", metavar="PATTERN", help="run only the checks so named")
+    add("--slow", help="also run the checks that wait out timeouts", action="store_true")
+    add(
+        "--timeout",
+        default=5,
+        help="the longest wait for an answer (5)",
+        type=float,
+        metavar="SECONDS",
+    )
+    add("--junit", metavar="FILE", help="write a JUnit report")
+    add("--list", help="list the checks and stop", action="store_true")
+    add("-v", "--verbose", dest="frames", help="show the frames of passes too", action="store_true")
+    arguments.add_port(parser, "--exec")
 
 
 def _subject(args: argparse.Namespace, stack: contextlib.ExitStack, errors: IO[bytes]) -> Subject:
@@ -27,7 +62,7 @@ def _subject(args: argparse.Namespace, stack: contextlib.ExitStack, errors: IO[b
     if directory and not directory.is_dir():
         raise ValueError(f"--directory {directory} is not a folder")
     if port:
-        link, _ = stack.enter_context(open_link(port))
+        link = stack.enter_context(open_link(port))
         typing = functools.partial(subjects.typing, link, args.start, args.timeout)
         return Subject(typing, args.profile, args.timeout, exits=False, directory=directory)
     command, files = args.exec, []

@@ -1,4 +1,4 @@
-"""`zmodem send` and `zmodem receive`."""
+"""What `zmodem send` and `zmodem receive` share."""
 
 from __future__ import annotations
 
@@ -8,16 +8,13 @@ import dataclasses
 import json
 import os
 import sys
-from typing import Any
 
-from .._errors import FileError, ZmodemError
-from .._events import CommandDone, Event, Finished, FreeSpace, Message, Progress, Result
-from .._files import File
-from .._link import Link
-from .._opening import open_link
-from .._roles import Receiver, Sender
-from .._session import Session
-from .._text import printable
+from .._links.opening import open_link
+from .._sessions.roles import Sender
+from .._sessions.session import Session
+from .._values.events import CommandDone, Event, FreeSpace, Message, Progress
+from .._values.results import Finished, Result, ZmodemError
+from .._values.text import printable
 from . import arguments
 from .bar import Bar
 
@@ -37,13 +34,6 @@ def _is_same_file(descriptor: int, other: int | str) -> bool:
         return os.path.samestat(os.fstat(descriptor), os.stat(other))
     except OSError:
         return False
-
-
-def _type(link: Link, text: bytes) -> None:
-    # If the line is dead or full, the transfer that follows says so.
-    with contextlib.suppress(EOFError, OSError):
-        while text and (count := link.write(text, 1)):
-            text = text[count:]
 
 
 def _error_as_json(error: ZmodemError | None) -> dict[str, object] | None:
@@ -81,7 +71,7 @@ def _file_as_line(file: Finished) -> str:
     return line
 
 
-class _Run:
+class Transfer:
     """One transfer, with all that the user sees of it."""
 
     def __init__(self, args: argparse.Namespace) -> None:
@@ -90,6 +80,7 @@ class _Run:
         if args.start is not None and not self.port:
             raise ValueError("--start needs --port")
         self._notes: list[str] = []
+        self._leftover = b""
         line: list[int | str] = [self.port.name] if self.port else [_STDIN, _STDOUT]
         on_line = any(_is_same_file(_STDERR, end) for end in line)
         if on_line and args.verbose:
@@ -111,7 +102,7 @@ class _Run:
             free = "4 GiB or more" if event.bytes == _MOST_FREE_SPACE else free
             self._notes.append(f"free space: {free}")
 
-    def __enter__(self) -> _Run:
+    def __enter__(self) -> Transfer:
         self._session: Session | None = None
         return self
 
@@ -119,12 +110,14 @@ class _Run:
         self._session = session
         if self._bar:
             self._bar.wait_for("receiver" if isinstance(session, Sender) else "sender")
-        if self._args.start:
-            with open_link(self.port) as (link, _):
-                _type(link, self._args.start)
-                session.run(link)
-        else:
-            session.run(self.port or (_STDIN, _STDOUT))
+        with open_link(self.port or (_STDIN, _STDOUT)) as line:
+            # If the line is dead or full, the transfer that follows says so.
+            with contextlib.suppress(EOFError, OSError):
+                line.write_all(self._args.start or b"", 1)
+            try:
+                session.run(line)
+            finally:
+                self._leftover = line.release()
         return 0
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
@@ -143,7 +136,7 @@ class _Run:
                 "error": _error_as_json(result.error),
                 "notes": self._notes,
                 "preamble": result.preamble.decode(errors="replace"),
-                "leftover": result.leftover.decode(errors="replace"),
+                "leftover": self._leftover.decode(errors="replace"),
             }
             print(json.dumps(report), file=sys.stdout if self.port else sys.stderr)
             if result.error:
@@ -151,40 +144,3 @@ class _Run:
         elif not self._args.quiet:
             for line in self._notes + [_file_as_line(file) for file in result.files]:
                 print(printable(line), file=sys.stderr)
-
-
-def _files(args: argparse.Namespace, has_port: bool, stack: contextlib.ExitStack) -> list[File]:
-    if not args.files and args.command is None:
-        raise ValueError("give at least one FILE")
-    if args.name is None and "-" not in args.files:
-        return list(args.files)
-    if "-" in args.files and not has_port:
-        raise ValueError("- needs --port, since standard input carries the transfer")
-    if len(args.files) != 1 or args.name is None:
-        raise ValueError("--name takes a single FILE, and - needs --name")
-    source: Any = os.dup(_STDIN) if args.files == ["-"] else args.files[0]
-    try:
-        return [(args.name, stack.enter_context(open(source, "rb", buffering=0)))]
-    except OSError as cause:
-        raise FileError(f"file error: {printable(source)}: {cause.strerror}") from cause
-
-
-def send(args: argparse.Namespace) -> int:
-    """Sends the files on the command line."""
-    with _Run(args) as run, contextlib.ExitStack() as stack:
-        sender = Sender(**run.options)
-        sender.add(_files(args, run.port is not None, stack))
-        try:
-            if args.command is not None:
-                sender.send_command(args.command)
-            if args.message is not None:
-                sender.send_message(args.message)
-        except RuntimeError:
-            raise ValueError("only ZMODEM has commands and messages") from None
-        return run.run(sender)
-
-
-def receive(args: argparse.Namespace) -> int:
-    """Receives into the directory on the command line."""
-    with _Run(args) as run:
-        return run.run(Receiver(args.directory, name=args.name, **run.options))

@@ -8,10 +8,10 @@ import time
 from collections.abc import Mapping
 from typing import Callable
 
-from .._events import Result
-from .._options import Options
-from .._roles import Receiver, Sender
-from .._session import Session
+from .._sessions.roles import Receiver, Sender
+from .._sessions.session import Session
+from .._values.options import Options
+from .._values.results import Result
 
 _LINE_END = re.compile(rb"\r\n?|\n")
 # What a serial driver holds before the device has to wait.

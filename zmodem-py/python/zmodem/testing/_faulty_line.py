@@ -9,8 +9,9 @@ import random
 import time
 from collections.abc import Iterator
 
-from .._link import Link
-from .._opening import open_link
+from .._links.line import Line
+from .._links.link import Link
+from .._links.opening import open_link
 
 # What a serial driver holds before a write has to wait.
 _QUEUE = 4096
@@ -109,13 +110,13 @@ class FaultyLine(Link):
         self._wrapped = link
         self._stack = contextlib.ExitStack()
         self._users = 0
-        self._link = Link()
+        self._link = Line(Link())
         self._end: BaseException | None = None
 
     def __enter__(self) -> FaultyLine:
         if not self._users:
-            self._link, buffered = self._stack.enter_context(open_link(self._wrapped))
-            self._in.put(buffered)
+            self._link = self._stack.enter_context(open_link(self._wrapped))
+            self._in.put(self._link.take_unread())
         self._users += 1
         return self
 
@@ -193,5 +194,10 @@ class FaultyLine(Link):
         unread = bytes(self._in.arrived) + b"".join(piece for _, piece in self._in.in_flight)
         self._in.arrived.clear()
         self._in.in_flight.clear()
-        is_last = self._users == 1 and isinstance(self._link, Link)
-        return unread + self._link._settle(patience) if is_last else unread
+        return unread
+
+    def _give_back(self, data: bytes) -> bytes:
+        if self._users > 1:
+            return data
+        self._link.unread(data)
+        return b"" if self._link is self._wrapped else self._link.release()

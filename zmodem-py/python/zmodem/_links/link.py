@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Literal
 
-from . import _native
+from .. import _native
 
 
 class Link:
@@ -33,6 +33,10 @@ class Link:
     def _settle(self, patience: float) -> bytes:
         """Gives what is under way `patience` seconds, and returns input that was not handed out."""
         return b""
+
+    def _give_back(self, data: bytes) -> bytes:
+        """Takes input back, to be read again. Returns it if the link has no place for it."""
+        return data
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import threading
 import time
 from typing import Any, Callable
 
-from ._link import Link
+from .link import Link
 
 # The longest that a port or a getc is asked to wait.
 _SLICE = 0.02

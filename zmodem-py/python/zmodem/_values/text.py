@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 
-from . import _native
+from .. import _native
 
 
 def printable(text: bytes | str) -> str:

@@ -7,21 +7,16 @@ import contextvars
 import math
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-from . import _native
-from ._link import Link
-from ._opening import open_link
-
-if TYPE_CHECKING:
-    from ._session import Session
+from .. import _native
+from .._links.line import LAST_CALL, Line
+from .._links.opening import open_link
+from .endpoint import Endpoint
 
 # After an interrupt, how long the peer gets to hear the cancel and go quiet.
 GRACE = 0.5
-# How long a link's last call gets to return. Most getc functions wait for a second.
-_LAST_CALL = 1.2
 
-_running: contextvars.ContextVar[tuple[tuple[object, Session, Link | None], ...]]
+_running: contextvars.ContextVar[tuple[tuple[object, Endpoint, Line | None], ...]]
 _running = contextvars.ContextVar("zmodem sessions", default=())
 
 
@@ -29,7 +24,7 @@ def _same(one: object, other: object) -> bool:
     return one is other or (type(one) is type(other) and one == other)
 
 
-def lender(link: object) -> tuple[Session, Link | None] | None:
+def lender(link: object) -> tuple[Endpoint, Line | None] | None:
     """The session on `link` from whose observer this call comes, and its open link."""
     for known, session, opened in reversed(_running.get()):
         if _same(known, link) and session._native.result() is None:
@@ -38,7 +33,7 @@ def lender(link: object) -> tuple[Session, Link | None] | None:
 
 
 @contextlib.contextmanager
-def occupying(link: object, session: Session, opened: Link | None) -> Iterator[None]:
+def occupying(link: object, session: Endpoint, opened: Line | None) -> Iterator[None]:
     """Runs a session on `link`. One within another borrows its trace and returns its leftover."""
     if session._result is not None:
         raise RuntimeError("a session runs once")
@@ -57,31 +52,33 @@ def occupying(link: object, session: Session, opened: Link | None) -> Iterator[N
             outer[0]._pending += result.leftover
 
 
-def run(session: Session, link: object) -> None:
+def run(session: Endpoint, link: object) -> None:
     """Runs `session` until it has a result."""
     outer = lender(link)
     lent = outer and outer[1]
-    with contextlib.nullcontext((lent, b"")) if lent else open_link(link) as (opened, buffered):
-        session._pending += buffered
-        with occupying(link, session, opened):
-            pump = _native.Pump(opened, session._recorder.tap(), time.monotonic())
-            patience = 0 if outer else _LAST_CALL
-            try:
-                _pump(session, pump, math.inf)
-            except BaseException as error:
-                is_interrupt = not isinstance(error, Exception)
-                patience = 0 if is_interrupt else patience
-                session._abandon()
-                with contextlib.suppress(Exception):
-                    _pump(session, pump, time.monotonic() + GRACE if is_interrupt else math.inf)
-                raise
-            finally:
-                session._unused += pump.unread()
-                if isinstance(opened, Link) and not outer:
-                    session._unused += opened._settle(patience)
+    with open_link(lent or link) as line, occupying(link, session, line):
+        session._pending += line.take_unread()
+        pump = _native.Pump(line.link, session._recorder.tap(), time.monotonic())
+        patience = LAST_CALL
+        try:
+            _pump(session, pump, math.inf)
+        except BaseException as error:
+            is_interrupt = not isinstance(error, Exception)
+            patience = 0 if is_interrupt else patience
+            session._abandon()
+            with contextlib.suppress(Exception):
+                _pump(session, pump, time.monotonic() + GRACE if is_interrupt else math.inf)
+            raise
+        finally:
+            session._native.disconnect(None)
+            session._unused += pump.unread()
+            if not lent:
+                line.unread(session._take_leftover())
+                if line is not link:
+                    session._unused += line.release(patience)
 
 
-def _pump(session: Session, pump: _native.Pump, give_up: float) -> None:
+def _pump(session: Endpoint, pump: _native.Pump, give_up: float) -> None:
     ended = False
     while not ended:
         if session._pending:

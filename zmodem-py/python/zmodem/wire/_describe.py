@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from ._events import FileInfo
-from ._text import printable
-
-if TYPE_CHECKING:
-    from .wire import Damaged, Header, Subpacket
+from .._values.file_info import FileInfo
+from .._values.text import printable
 
 # The payload length of this library's long headers: offset, the file's tag, and an extra word.
 EXTENDED = 13
@@ -42,12 +37,12 @@ def _choice(field: str, value: int, names: dict[int, str]) -> list[str]:
     return [names.get(value, f"{field}={value:#04x}")] if value else []
 
 
-def _payload(header: Header, name: str) -> list[str]:
-    zf0, zf1, zf2, zf3 = header.flags
-    number = header.value & 0xFFFFFFFF
+def _payload(name: str, value: int, offset: int, length: int | None) -> list[str]:
+    number = value & 0xFFFFFFFF
+    zf0, zf1, zf2, zf3 = number.to_bytes(4, "big")
     if name == "ZRQINIT":
         return _choice("ZF0", zf0, {18: "ZCOMMAND"}) + _bits("ZF3", zf3, {0x80: "CANVHDR"})
-    if name == "ZRINIT" and header.length != EXTENDED:
+    if name == "ZRINIT" and length != EXTENDED:
         buffer = [f"buffer={number & 0xFFFF}"] if number & 0xFFFF else []
         return _bits("ZF0", zf0, _ZRINIT_ZF0) + _bits("ZF1", zf1, _ZRINIT_ZF1) + buffer
     if name == "ZSINIT":
@@ -65,17 +60,17 @@ def _payload(header: Header, name: str) -> list[str]:
     if name == "ZCOMPL":
         return [f"status={number}"]
     if name in ("ZRPOS", "ZDATA", "ZEOF", "ZACK"):
-        return [f"offset={header.offset}"]
-    return [f"value={header.offset:#x}"] if header.offset or name == "ZCRC" else []
+        return [f"offset={offset}"]
+    return [f"value={offset:#x}"] if offset or name == "ZCRC" else []
 
 
-def header(header: Header, name: str) -> str:
+def header(name: str, value: int, offset: int, encoding: str, length: int | None) -> str:
     """A header's type, its payload by name, and its form."""
-    words = [name, *_payload(header, name)]
-    if header.length == EXTENDED:
-        words += [f"tag={header.payload[8]}", f"extra={header.value >> 72:#x}"]
-    length = "" if header.length is None else f", {header.length} bytes"
-    return f"{' '.join(words)} [{header.encoding}{length}]"
+    words = [name, *_payload(name, value, offset, length)]
+    if length == EXTENDED:
+        words += [f"tag={value >> 64 & 0xFF}", f"extra={value >> 72:#x}"]
+    size = "" if length is None else f", {length} bytes"
+    return f"{' '.join(words)} [{encoding}{size}]"
 
 
 def _quote(text: bytes) -> str:
@@ -91,19 +86,19 @@ def _file(data: bytes) -> str:
     return " ".join(words)
 
 
-def subpacket(subpacket: Subpacket, frame: str) -> str:
+def subpacket(data: bytes, end: str, frame: str, offset: int | None) -> str:
     """A subpacket's end and length, and what it says unless it is a file's data."""
-    start = f"  {subpacket.end.name} {len(subpacket.data)} bytes"
+    start = f"  {end} {len(data)} bytes"
     if frame == "ZDATA":
-        return start if subpacket.offset is None else f"{start} at {subpacket.offset}"
-    text = _file(subpacket.data) if frame == "ZFILE" else _quote(subpacket.data.rstrip(b"\0"))
+        return start if offset is None else f"{start} at {offset}"
+    text = _file(data) if frame == "ZFILE" else _quote(data.rstrip(b"\0"))
     return f"{start} {text}"
 
 
-def damaged(damaged: Damaged) -> str:
+def damaged(damage: str, offset: int | None) -> str:
     """What went wrong, and where."""
-    place = "" if damaged.offset is None else f" at {damaged.offset}"
-    return f"!! {_DAMAGES[damaged.damage]}{place}"
+    place = "" if offset is None else f" at {offset}"
+    return f"!! {_DAMAGES[damage]}{place}"
 
 
 def noise(raw: bytes) -> str:

@@ -9,12 +9,13 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from . import _files, _native
-from ._errors import public_errors
-from ._events import Command, Offer, TransferBack
-from ._options import Options
-from ._session import Session
-from ._text import decode_name
+from .. import _native
+from .._values.errors import public_errors
+from .._values.events import Command, Offer, TransferBack
+from .._values.options import Options
+from .._values.text import decode_name
+from .files import Files, PathName, enqueue, listed
+from .session import Session
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -86,7 +87,7 @@ class Sender(Session):
 
     def __init__(
         self,
-        files: _files.Files = (),
+        files: Files = (),
         *,
         expect_more: bool = False,
         follow: Zterm | None = None,
@@ -99,11 +100,11 @@ class Sender(Session):
         self.expect_more(expect_more)
         self.add(files)
 
-    def add(self, files: _files.Files) -> None:
+    def add(self, files: Files) -> None:
         """Queues one file or several. A path that cannot be read is a `FileError` now."""
         with public_errors():
-            for file in _files.listed(files):
-                _files.enqueue(self._native, file, self._encoding, self._recursive)
+            for file in listed(files):
+                enqueue(self._native, file, self._encoding, self._recursive)
 
     def expect_more(self, more: bool) -> None:
         """Sets whether an empty queue makes the session wait instead of end."""
@@ -131,7 +132,7 @@ class Receiver(Session):
 
     def __init__(
         self,
-        directory: _files.PathName | None = None,
+        directory: PathName | None = None,
         *,
         name: str | None = None,
         follow: Zterm | None = None,

@@ -14,8 +14,9 @@ import enum
 from dataclasses import dataclass, field
 from typing import Any, Literal, Union
 
-from . import _describe, _native
-from ._options import Escape
+from .. import _native
+from .._values.choices import Escape
+from . import _describe
 
 __all__ = [
     "Cancel",
@@ -120,7 +121,8 @@ class Header:
         return _native.encode_header(self.kind, self.payload, self.encoding, variable, escape)
 
     def __str__(self) -> str:
-        return _describe.header(self, _NAMES.get(self.kind, f"type {self.kind}"))
+        name = _NAMES.get(self.kind, f"type {self.kind}")
+        return _describe.header(name, self.value, self.offset, self.encoding, self.length)
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,7 @@ class Subpacket:
         return _native.encode_subpacket(self.data, self.end, self.encoding, escape)
 
     def __str__(self) -> str:
-        return _describe.subpacket(self, _NAMES.get(self.kind, ""))
+        return _describe.subpacket(self.data, self.end.name, _NAMES.get(self.kind, ""), self.offset)
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,7 @@ class Damaged:
     raw: bytes = _raw()
 
     def __str__(self) -> str:
-        return _describe.damaged(self)
+        return _describe.damaged(self.damage, self.offset)
 
 
 @dataclass(frozen=True)

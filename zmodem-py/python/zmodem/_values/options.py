@@ -6,19 +6,9 @@ import os
 from collections.abc import Awaitable
 from typing import IO, Callable, Literal, Optional, TypedDict, Union
 
-from ._events import Event, Progress
+from .choices import Check, Compress, Escape, Existing, Profile, Protocol
+from .events import Event, Progress
 
-# Each default stands apart, because stubtest takes an alias of several values only as a Union.
-Protocol = Union[Literal["zmodem"], Literal["ymodem", "ymodem_g", "xmodem"]]
-Profile = Union[Literal["standard"], Literal["physio"]]
-Escape = Union[Literal["standard"], Literal["minimal", "ssh", "controls", "all"]]
-Check = Union[Literal["crc32"], Literal["crc16", "sum"]]
-Compress = Union[Literal["none"], Literal["lzw", "rle"]]
-Existing = Union[
-    Literal["rename"],
-    Literal["skip", "overwrite", "sender", "append"],
-    Literal["newer", "newer_or_longer", "different", "different_crc"],
-]
 Reply = Union[Literal["continue", "skip", "cancel", "later"], int, None]
 Observer = Callable[[Event], Union[Reply, Awaitable[Reply]]]
 TraceTarget = Optional[Union[str, "os.PathLike[str]", IO[str]]]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from . import _native
+from .. import _native
 
 
 @dataclass(frozen=True)

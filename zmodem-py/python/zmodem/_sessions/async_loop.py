@@ -5,12 +5,9 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import time
-from typing import TYPE_CHECKING
 
-from ._loops import GRACE, occupying
-
-if TYPE_CHECKING:
-    from ._session import Session
+from .blocking_loop import GRACE, occupying
+from .endpoint import Endpoint
 
 _BATCH = 1 << 16
 # Other tasks add files and reply without waking this one, so it looks this often.
@@ -21,7 +18,7 @@ class _Loop:
     """Reads and drains at once, since either alone could wait for ever on the other."""
 
     def __init__(
-        self, session: Session, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+        self, session: Endpoint, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
         self._session, self._reader, self._writer = session, reader, writer
         self._reading: asyncio.Future[bytes] | None = None
@@ -96,7 +93,9 @@ class _Loop:
         self._take_input()
 
 
-async def run(session: Session, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+async def run(
+    session: Endpoint, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+) -> None:
     """Runs `session` until it has a result."""
     loop = _Loop(session, reader, writer)
     with occupying(reader, session, None):

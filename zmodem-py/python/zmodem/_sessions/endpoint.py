@@ -10,18 +10,18 @@ import os
 import time
 from collections.abc import Awaitable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable, Literal
+from typing import Any, Callable, Literal
 
-from . import _events, _loops, _native
-from ._errors import error_from, public_errors
-from ._events import Event, FileInfo, Finished, Offer, Progress, Result
-from ._options import Options, Reply
-from ._preamble import Preamble
-from ._text import decode_name, printable
-from ._trace import Recorder
-
-if TYPE_CHECKING:
-    import asyncio
+from .. import _native
+from .._traces.recorder import Recorder
+from .._values import events
+from .._values.errors import error_from, public_errors
+from .._values.events import Event, Offer, Progress
+from .._values.file_info import FileInfo
+from .._values.options import Options, Reply
+from .._values.results import Finished, Result
+from .._values.text import decode_name, printable
+from .preamble import Preamble
 
 log = logging.getLogger("zmodem")
 
@@ -42,15 +42,8 @@ def _native_options(options: Options) -> dict[str, object]:
     return native
 
 
-class Session:
-    """One end of a transfer: the base of `Sender`, `Receiver` and `Zterm`.
-
-    `run` or `run_async` drives it to its end. In a loop of your own, `feed` it what arrives, and
-    call `take_output` then, whenever the line has room, and at its `deadline`, until it has a
-    `result`. Callbacks run within those calls. Other methods may be called from any thread.
-
-    Times are seconds of `time.monotonic()`, unless every call is given a `now` from another clock.
-    """
+class Endpoint:
+    """All of a `Session` but the loops that run it over a link."""
 
     _answers: tuple[type[Event], ...] = ()
     """The events that wait for the observer's reply."""
@@ -84,19 +77,6 @@ class Session:
         self._preamble = Preamble(options.get("protocol") not in (None, "zmodem"))
         self._unused = b""
         self._result: Result | None = None
-
-    def run(self, link: object) -> Result:
-        """Runs the session over `link` to its end, and raises if it failed."""
-        _loops.run(self, link)
-        return self._conclude()
-
-    async def run_async(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> Result:
-        """As `run`, over asyncio streams. Cancelling the task cancels the peer."""
-        from . import _async_loop
-
-        self._is_async = True
-        await _async_loop.run(self, reader, writer)
-        return self._conclude()
 
     def feed(self, data: bytes, now: float | None = None) -> None:
         """Takes bytes from the peer. Those that follow the session's end become its leftover."""
@@ -162,14 +142,13 @@ class Session:
         self._native.disconnect(None if cause is None else str(cause))
         self._deliver()
 
-    def _conclude(self) -> Result:
+    def _take_leftover(self) -> bytes:
+        """Takes the leftover out of the result, for a link that can have it back."""
         result = self.result
-        assert result is not None
-        if result.error is None:
-            return result
-        if result.error.kind == "invalid_argument":
-            raise ValueError(str(result.error))
-        raise result.error
+        if result is None:
+            return b""
+        self._result = dataclasses.replace(result, leftover=b"")
+        return result.leftover
 
     def _feed(self, data: bytes, now: float) -> None:
         pending, self._pending = self._pending, b""
@@ -198,7 +177,7 @@ class Session:
             return Progress(self._offer.name, **fields)
         if self._offer and name == "Finished":
             return self._finished(self._offer, fields)
-        event: Event = getattr(_events, name)(**fields)
+        event: Event = getattr(events, name)(**fields)
         return event
 
     def _finished(self, offer: Offer, fields: dict[str, Any]) -> Finished:

@@ -11,10 +11,12 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import Any, cast
 
-from . import _adapters, _native
-from ._errors import LinkError
-from ._link import Link, Port
-from ._text import printable
+from .. import _native
+from .._values.errors import LinkError
+from .._values.text import printable
+from . import adapters
+from .line import Line
+from .link import Link, Port
 
 # The link, and the bytes that a buffer had already taken from it.
 Opened = tuple[Link, bytes]
@@ -26,8 +28,11 @@ _KINDS = (
 
 
 @contextlib.contextmanager
-def open_link(link: Any) -> Iterator[Opened]:
-    """Opens `link` for as long as the block runs."""
+def open_link(link: Any) -> Iterator[Line]:
+    """Opens `link` for as long as the block runs. A `Line` is open already, and stays so."""
+    if isinstance(link, Line):
+        yield link
+        return
     with contextlib.ExitStack() as stack:
         try:
             opened = stack.enter_context(_choose(link))
@@ -35,7 +40,7 @@ def open_link(link: Any) -> Iterator[Opened]:
             error = LinkError(f"cannot open the line: {printable(str(cause))}")
             error.os_error = cause.errno
             raise error from cause
-        yield opened
+        yield Line(*opened)
 
 
 def _has(thing: object, *names: str) -> bool:
@@ -46,21 +51,19 @@ def _has(thing: object, *names: str) -> bool:
 def _choose(link: Any) -> AbstractContextManager[Opened]:
     if isinstance(link, Link):
         return _adapted(link)
-    if type(link) is getattr(_native, "Descriptors", None):
-        return contextlib.nullcontext((link, b""))
     if isinstance(link, (str, os.PathLike)):
         return _port(Port(os.fspath(link)))
     if isinstance(link, Port):
         return _port(link)
     if isinstance(link, (tuple, list)) and len(link) == 2:
-        return _adapted(_adapters.GetcPutc(*link)) if all(map(callable, link)) else _files(*link)
+        return _adapted(adapters.GetcPutc(*link)) if all(map(callable, link)) else _files(*link)
     if _has(link, "in_waiting", "read", "write", "timeout"):
         return _pyserial(link)
     if _has(link, "recv", "send", "settimeout", "gettimeout"):
         # TLS sockets and paramiko channels have a descriptor too, but the data is not on it.
         if os.name == "posix" and getattr(type(link), "recv", None) is socket.socket.recv:
             return _descriptors(link.fileno(), link.fileno())
-        return _adapted(_adapters.Channel(link))
+        return _adapted(adapters.Channel(link))
     if _has(link, "stdin", "stdout", "pid"):
         if link.stdin is None or link.stdout is None:
             raise ValueError("a subprocess needs stdin=PIPE and stdout=PIPE to be a link")
@@ -77,7 +80,7 @@ def _adapted(link: Link) -> Iterator[Opened]:
 @contextlib.contextmanager
 def _descriptors(reader: int, writer: int) -> Iterator[Opened]:
     if sys.platform == "win32":
-        with _adapted(_adapters.GetcPutc.over_descriptors(reader, writer)) as opened:
+        with _adapted(adapters.GetcPutc.over_descriptors(reader, writer)) as opened:
             yield opened
     else:
         with contextlib.closing(_native.Descriptors(reader, writer)) as native:
@@ -110,7 +113,7 @@ def _pyserial(port: Any) -> AbstractContextManager[Opened]:
     if os.name == "posix" and homes <= plain:
         with contextlib.suppress(AttributeError, OSError):
             return _descriptors(port.fileno(), port.fileno())
-    return _adapted(_adapters.Pyserial(port))
+    return _adapted(adapters.Pyserial(port))
 
 
 def _descriptor_of(file: Any) -> int:

@@ -3,24 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import re
 from collections.abc import Iterator
 
-from . import _native
-from ._events import Result
-
-
-class ZmodemError(Exception):
-    """A transfer failed. The message is one line that is safe to print."""
-
-    kind: str = "unknown"
-    """The cause, such as `"timed_out"` for a `TimedOutError`."""
-    result: Result = Result()
-    """What had been done by then."""
-    offset: int | None = None
-    """The file offset at which the transfer stood."""
-    os_error: int | None = None
-    """The operating system's error number."""
+from .. import _native
+from .results import ZmodemError
 
 
 class CancelledError(ZmodemError):
@@ -143,11 +129,36 @@ class RefusedError(ZmodemError):
     kind = "refused"
 
 
+class SkippedError(ZmodemError):
+    """A file was skipped, and `strict` is set."""
+
+    kind = "skipped"
+
+
+class UnconfirmedError(ZmodemError):
+    """All was sent, but nothing shows that the peer took the end of it."""
+
+    kind = "unconfirmed"
+
+
+class AlteredBytesError(ZmodemError):
+    """The path eats or adds bytes that X/YMODEM cannot escape, such as XON, XOFF or CR."""
+
+    kind = "altered_bytes"
+
+
+# The core calls a kind `TimedOut` where its class is `TimedOutError`.
+_CLASSES = {error.__name__.removesuffix("Error"): error for error in ZmodemError.__subclasses__()}
+# The caller's own mistakes have no class: a call raises Python's exceptions for them.
+_MISTAKES = {"InvalidArgument": "invalid_argument", "WrongState": "wrong_state"}
+
+
 def error_from(kind: str, message: str, offset: int | None, os_error: int | None) -> ZmodemError:
     """The exception for one of the core's errors."""
-    error: ZmodemError = globals().get(f"{kind}Error", ZmodemError)(message)
-    error.kind = re.sub(r"\B[A-Z]", r"_\g<0>", kind).lower()
-    error.offset, error.os_error = offset, os_error
+    error = _CLASSES.get(kind, ZmodemError)(message)
+    error.kind = _MISTAKES.get(kind, error.kind)
+    error.offset = offset
+    error.os_error = os_error
     return error
 
 

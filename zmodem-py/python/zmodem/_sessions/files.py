@@ -11,8 +11,8 @@ import stat
 from collections.abc import Iterable, Mapping
 from typing import IO, Any, Union
 
-from . import _native
-from ._events import FileInfo
+from .. import _native
+from .._values.file_info import FileInfo
 
 PathName = Union[str, "os.PathLike[str]"]
 Content = Union[bytes, bytearray, memoryview, "os.PathLike[str]", IO[bytes], Iterable[bytes]]

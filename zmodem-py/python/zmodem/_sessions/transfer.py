@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ._events import Result
-from ._files import Files, PathName
-from ._options import Options
-from ._roles import Receiver, Sender
+from .._values.options import Options
+from .._values.results import Result
+from .files import Files, PathName
+from .roles import Receiver, Sender
 
 if TYPE_CHECKING:
     from asyncio import StreamReader, StreamWriter

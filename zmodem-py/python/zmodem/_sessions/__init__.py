@@ -1,0 +1,1 @@
+"""The ends of a transfer, and the loops that run them over a link."""

@@ -1,0 +1,1 @@
+"""Recording what crosses a link, and explaining it."""

@@ -1,0 +1,15 @@
+"""The names among which an option chooses."""
+
+from typing import Literal, Union
+
+# Each default stands apart, because stubtest takes an alias of several values only as a Union.
+Protocol = Union[Literal["zmodem"], Literal["ymodem", "ymodem_g", "xmodem"]]
+Profile = Union[Literal["standard"], Literal["physio"]]
+Escape = Union[Literal["standard"], Literal["minimal", "ssh", "controls", "all"]]
+Check = Union[Literal["crc32"], Literal["crc16", "sum"]]
+Compress = Union[Literal["none"], Literal["lzw", "rle"]]
+Existing = Union[
+    Literal["rename"],
+    Literal["skip", "overwrite", "sender", "append"],
+    Literal["newer", "newer_or_longer", "different", "different_crc"],
+]
