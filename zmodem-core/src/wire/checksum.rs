@@ -1,43 +1,69 @@
 //! The two CRCs.
+//!
+//! With `std`, libraries with large tables and vector code take whole buffers. Without it, flash
+//! is scarce, and the steps below take one byte in about ten instructions.
 
-use crc::{CRC_16_XMODEM, Crc};
+/// The CRC-32 polynomial, with x^0 in the top bit.
+const POLYNOMIAL: u32 = 0xedb8_8320;
+/// The CRC-32 of any message that ends in its own CRC-32. For CRC-16 it is 0.
+const CRC32_RESIDUE: u32 = 0x2144_df1c;
 
-/// Sixteen tables are the fastest. With none, a small processor still outruns its UART.
-#[cfg(feature = "std")]
-type Tables = crc::Table<16>;
-#[cfg(all(feature = "full", not(feature = "std")))]
-type Tables = crc::Table<1>;
-#[cfg(not(any(feature = "full", feature = "std")))]
-type Tables = crc::NoTable;
+/// Whether a subpacket's CRC is kept up as its bytes come. One pass at its end is the fastest on a
+/// large processor, but a small one would leave its UART unread for that long.
+pub(super) const IS_SPREAD: bool = !cfg!(feature = "std");
 
 /// Continues a CRC-16/XMODEM, which starts at 0.
 pub fn crc16(so_far: u16, data: &[u8]) -> u16 {
-    static CRC: Crc<u16, Tables> = Crc::<u16, Tables>::new(&CRC_16_XMODEM);
-    let mut digest = CRC.digest_with_initial(so_far);
-    digest.update(data);
-    digest.finalize()
+    #[cfg(feature = "std")]
+    {
+        use crc::{CRC_16_XMODEM, Crc, Table};
+        static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_XMODEM);
+        let mut digest = CRC.digest_with_initial(so_far);
+        digest.update(data);
+        digest.finalize()
+    }
+    #[cfg(not(feature = "std"))]
+    data.iter().fold(so_far, |crc, &byte| crc16_step(crc, byte))
 }
 
 /// Continues a CRC-32, as zlib's `crc32` does: it starts at 0.
-#[cfg(feature = "std")]
 pub fn crc32(so_far: u32, data: &[u8]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new_with_initial(so_far);
-    hasher.update(data);
-    hasher.finalize()
+    #[cfg(feature = "std")]
+    {
+        let mut hasher = crc32fast::Hasher::new_with_initial(so_far);
+        hasher.update(data);
+        hasher.finalize()
+    }
+    #[cfg(not(feature = "std"))]
+    data.iter().fold(so_far, |crc, &byte| crc32_step(crc, byte))
 }
 
-/// Continues a CRC-32, as zlib's `crc32` does: it starts at 0.
-#[cfg(not(feature = "std"))]
-pub fn crc32(so_far: u32, data: &[u8]) -> u32 {
-    static CRC: Crc<u32, Tables> = Crc::<u32, Tables>::new(&crc::CRC_32_ISO_HDLC);
-    let mut digest = CRC.digest_with_initial((!so_far).reverse_bits());
-    digest.update(data);
-    digest.finalize()
+/// Continues a CRC-16 over one byte. The shifts are the terms of x^16 + x^12 + x^5 + 1.
+pub(crate) const fn crc16_step(so_far: u16, byte: u8) -> u16 {
+    let top = (so_far >> 8) ^ byte as u16;
+    let quotient = top ^ (top >> 4);
+    (so_far << 8) ^ (quotient << 12) ^ (quotient << 5) ^ quotient
+}
+
+/// Continues a CRC-32 over one byte, four bits at a time.
+pub(crate) fn crc32_step(so_far: u32, byte: u8) -> u32 {
+    static TIMES_X4: [u32; 16] = {
+        let mut table = [0; 16];
+        let mut nibble = 0;
+        while nibble < table.len() {
+            table[nibble] = times_x(times_x(times_x(times_x(nibble as u32))));
+            nibble += 1;
+        }
+        table
+    };
+    let register = !so_far ^ u32::from(byte);
+    let register = (register >> 4) ^ TIMES_X4[register as usize & 15];
+    !((register >> 4) ^ TIMES_X4[register as usize & 15])
 }
 
 /// Whether joining the CRC of `len` bytes to the file's checksum beats reading them again.
 pub(crate) const fn is_worth_joining(len: usize) -> bool {
-    cfg!(feature = "std") && len >= 2048
+    len >= if cfg!(feature = "std") { 2048 } else { 256 }
 }
 
 /// Continues a CRC-32 over `len` bytes whose own CRC-32 is `next`.
@@ -49,13 +75,19 @@ pub(crate) fn crc32_join(so_far: u32, next: u32, len: u64) -> u32 {
         hasher.finalize()
     }
     #[cfg(not(feature = "std"))]
-    (crc32_zeros(so_far, len) ^ crc32_zeros(0, len) ^ next)
+    (shift(so_far, len) ^ next)
 }
 
-/// Continues a CRC-32 over `count` zeros in logarithmic time: each multiplies the register by x^8.
+/// Continues a CRC-32 over `count` zeros.
 #[inline]
-pub(crate) fn crc32_zeros(so_far: u32, mut count: u64) -> u32 {
-    let (mut register, mut power) = (!so_far, 1 << (31 - 8));
+pub(crate) fn crc32_zeros(so_far: u32, count: u64) -> u32 {
+    !shift(!so_far, count)
+}
+
+/// Multiplies `register` by x^8 for each of `count` bytes, in logarithmic time.
+#[inline]
+fn shift(mut register: u32, mut count: u64) -> u32 {
+    let mut power = 1 << (31 - 8);
     while count != 0 {
         if count & 1 != 0 {
             register = multiply(register, power);
@@ -63,17 +95,22 @@ pub(crate) fn crc32_zeros(so_far: u32, mut count: u64) -> u32 {
         power = multiply(power, power);
         count >>= 1;
     }
-    !register
+    register
 }
 
-/// Multiplies modulo the CRC-32 polynomial, with x^0 in the top bit.
-fn multiply(left: u32, mut right: u32) -> u32 {
+/// Multiplies modulo the CRC-32 polynomial.
+fn multiply(mut left: u32, mut right: u32) -> u32 {
     let mut product = 0;
-    for bit in (0..32).rev() {
-        product ^= right * (left >> bit & 1);
-        right = (right >> 1) ^ (0xedb8_8320 * (right & 1));
+    while left != 0 {
+        product ^= right * (left >> 31);
+        right = times_x(right);
+        left <<= 1;
     }
     product
+}
+
+const fn times_x(register: u32) -> u32 {
+    (register >> 1) ^ (POLYNOMIAL * (register & 1))
 }
 
 /// A running CRC of either width.
@@ -94,6 +131,18 @@ impl Running {
             Self::Narrow(crc) => Self::Narrow(crc16(crc, data)),
             Self::Wide(crc) => Self::Wide(crc32(crc, data)),
         }
+    }
+
+    pub fn push(&mut self, byte: u8) {
+        match self {
+            Self::Narrow(crc) => *crc = crc16_step(*crc, byte),
+            Self::Wide(crc) => *crc = crc32_step(*crc, byte),
+        }
+    }
+
+    /// Whether the bytes so far end in their own CRC.
+    pub const fn is_sealed(self) -> bool {
+        matches!(self, Self::Narrow(0) | Self::Wide(CRC32_RESIDUE))
     }
 
     pub const fn wide(self) -> Option<u32> {
@@ -129,6 +178,24 @@ mod tests {
     fn both_crcs_give_their_catalogue_values_in_any_split() {
         assert_eq!(crc16(crc16(0, b"1234"), b"56789"), 0x31c3);
         assert_eq!(crc32(crc32(0, b"1234"), b"56789"), 0xcbf4_3926);
+    }
+
+    #[test]
+    fn a_byte_at_a_time_equals_all_at_once_and_the_crc_seals_it() {
+        let data: std::vec::Vec<u8> = (0..=255).chain((0..=255).rev()).collect();
+        for start in [Running::new(false), Running::new(true)] {
+            let mut crc = start;
+            data.iter().for_each(|&byte| crc.push(byte));
+            assert!(crc.bytes().eq(start.over(&data).bytes()));
+            assert!(!crc.is_sealed());
+            crc.bytes().for_each(|byte| crc.push(byte));
+            assert!(crc.is_sealed());
+        }
+    }
+
+    #[test]
+    fn shifting_joins_two_crcs() {
+        assert_eq!(shift(crc32(0, b"1234"), 5) ^ crc32(0, b"56789"), crc32(0, b"123456789"));
     }
 
     #[test]

@@ -1,10 +1,9 @@
 //! Reads frames from a byte stream that may be split, or damaged, anywhere.
 
-use super::checksum::{Running, is_worth_joining};
+use super::checksum::{IS_SPREAD, Running, is_worth_joining};
 use super::rle::Expander;
-use super::{
-    Encoding, FrameEnd, FrameType, Header, ZDLE, ZPAD, ZRUB0, ZRUB1, is_flow_control, kernel,
-};
+use super::symbol::{CANS_TO_CANCEL, Symbol, hex_value, symbol};
+use super::{Encoding, FrameEnd, FrameType, Header, ZDLE, ZPAD, is_flow_control, kernel};
 use crate::bytes::{Bytes, head, tail, tail_mut};
 
 /// What a [`Decoder`] found.
@@ -74,14 +73,6 @@ enum State {
     DataCrc(FrameEnd),
 }
 
-/// One unit of ZDLE-encoded input.
-enum Symbol {
-    Pending,
-    Byte(u8),
-    End(FrameEnd),
-    Invalid,
-}
-
 /// Turns bytes into [`Token`]s. It expects subpackets after the header types that have them.
 #[derive(Clone, Debug)]
 pub struct Decoder {
@@ -92,8 +83,8 @@ pub struct Decoder {
     /// A header so far, or a subpacket's CRC.
     field: Bytes<22>,
     len: usize,
-    /// Only RLE needs the CRC as it goes: it covers the tokens, which are not kept.
-    token_crc: Running,
+    /// The CRC of the subpacket so far, if [`Self::checks_as_it_goes`]; or else of nothing.
+    crc: Running,
     expander: Expander,
     /// In a ZDATA frame, the offset of the subpacket being read.
     offset: Option<u64>,
@@ -121,7 +112,7 @@ impl Decoder {
             zdles: 0,
             field: Bytes::new(),
             len: 0,
-            token_crc: Running::new(true),
+            crc: Running::new(true),
             expander: Expander::Between,
             offset: None,
             data_crc: None,
@@ -142,7 +133,7 @@ impl Decoder {
     /// Reads what comes next as a subpacket of this encoding.
     pub fn expect_subpacket(&mut self, encoding: Encoding) {
         (self.state, self.encoding, self.len) = (State::Data, encoding, 0);
-        (self.token_crc, self.expander) = (encoding.crc(), Expander::Between);
+        (self.crc, self.expander) = (encoding.crc(), Expander::Between);
     }
 
     /// Whether the CR or LF of the last hex header may still come.
@@ -178,7 +169,7 @@ impl Decoder {
                         return (used + len, Some(Token::Noise(len)));
                     }
                     State::Data if self.header_may_follow => {}
-                    State::Data if self.encoding != Encoding::Rle32 => {
+                    State::Data if !self.checks_as_it_goes() => {
                         let room = tail_mut(buffer, self.len);
                         let (read, written) = kernel::unescape(rest, room, self.keep_flow_control);
                         (used, self.len) = (used + read, self.len + written);
@@ -199,6 +190,12 @@ impl Decoder {
             }
         }
         (used, None)
+    }
+
+    /// Whether each byte goes into the CRC as it comes. With RLE it must: the CRC covers the
+    /// tokens, which are not kept.
+    fn checks_as_it_goes(&self) -> bool {
+        IS_SPREAD || self.encoding == Encoding::Rle32
     }
 
     /// Takes `byte` if it belongs to the trailer: LF, or CR and LF, in any parity.
@@ -230,7 +227,7 @@ impl Decoder {
         }
         self.zdles = if byte == ZDLE { zdles + 1 } else { 0 };
         let result = match self.state {
-            _ if self.zdles == 5 => {
+            _ if self.zdles == CANS_TO_CANCEL => {
                 (self.state, self.zdles) = (State::Hunting, 0);
                 Ok(Some(Token::Cancel))
             }
@@ -284,11 +281,7 @@ impl Decoder {
         nibble: Option<u8>,
     ) -> Result<Option<Token>, Damage> {
         let value = if self.encoding == Encoding::Hex {
-            let digit = match byte & 0x7f {
-                digit @ b'0'..=b'9' => digit - b'0',
-                letter @ (b'a'..=b'f' | b'A'..=b'F') => (letter & 7) + 9,
-                _ => return Err(Damage::Header),
-            };
+            let digit = hex_value(byte).ok_or(Damage::Header)?;
             self.state = State::Header { variable, nibble: nibble.xor(Some(digit)) };
             let Some(high) = nibble else { return Ok(None) };
             high << 4 | digit
@@ -309,10 +302,9 @@ impl Decoder {
         if body.len() < 1 + payload_len + crc.width() {
             return Ok(None);
         }
-        let (covered, received) = (head(body, 1 + payload_len), tail(body, 1 + payload_len));
-        let (&kind, payload) = covered.split_first().ok_or(Damage::Header)?;
-        let header = Header::with_payload(FrameType(kind), payload)
-            .filter(|_| crc.over(covered).matches(received));
+        let (&kind, payload) = head(body, 1 + payload_len).split_first().ok_or(Damage::Header)?;
+        let header =
+            Header::with_payload(FrameType(kind), payload).filter(|_| crc.over(body).is_sealed());
         let mut header = header.ok_or(Damage::Header)?.encoded_as(self.encoding);
         header.variable = variable;
         self.follow(&header);
@@ -340,12 +332,16 @@ impl Decoder {
             }
             Symbol::Byte(mut byte) => {
                 let mut count = 1;
+                if self.checks_as_it_goes() {
+                    self.crc.push(byte);
+                }
                 if self.encoding == Encoding::Rle32 {
-                    self.token_crc = self.token_crc.over(&[byte]);
                     (byte, count) = self.expander.push(byte)?;
                 }
-                buffer.get_mut(self.len..self.len + count).ok_or(Damage::TooLong)?.fill(byte);
-                self.len += count;
+                for _ in 0..count {
+                    *buffer.get_mut(self.len).ok_or(Damage::TooLong)? = byte;
+                    self.len += 1;
+                }
             }
         }
         Ok(None)
@@ -362,12 +358,12 @@ impl Decoder {
             Symbol::Byte(byte) => self.field.push(byte),
             Symbol::End(_) | Symbol::Invalid => return Err(Damage::Escape),
         }
-        if self.field.len() < self.token_crc.width() {
+        if self.field.len() < self.crc.width() {
             return Ok(None);
         }
         let len = self.len;
-        let data = if self.encoding == Encoding::Rle32 { &[] } else { head(buffer, len) };
-        let data_crc = self.token_crc.over(data);
+        let data_crc =
+            if self.checks_as_it_goes() { self.crc } else { self.crc.over(head(buffer, len)) };
         let crc = data_crc.over(&[end as u8]);
         let plain = || crc.matches(&self.field);
         let good = match (self.offset, self.binding) {
@@ -380,7 +376,8 @@ impl Decoder {
         if !good {
             return Err(Damage::Crc);
         }
-        self.data_crc = data_crc.wide().filter(|_| is_worth_joining(data.len()));
+        self.data_crc =
+            data_crc.wide().filter(|_| self.encoding != Encoding::Rle32 && is_worth_joining(len));
         self.offset = self.offset.map(|offset| offset.wrapping_add(len as u64));
         self.expect_subpacket(self.encoding);
         if end.ends_frame() {
@@ -392,17 +389,4 @@ impl Decoder {
 
 fn starts_header(byte: u8) -> bool {
     byte & 0x7f == ZPAD || byte == ZDLE
-}
-
-/// Reads `byte`, which follows `zdles` ZDLEs.
-fn symbol(byte: u8, zdles: u8) -> Symbol {
-    match (zdles, byte) {
-        (_, ZDLE) => Symbol::Pending,
-        (0, _) => Symbol::Byte(byte),
-        (1, ZRUB0) => Symbol::Byte(0x7f),
-        (1, ZRUB1) => Symbol::Byte(0xff),
-        (1, _) if byte & 0x60 == 0x40 => Symbol::Byte(byte ^ 0x40),
-        (1, _) => FrameEnd::from_letter(byte).map_or(Symbol::Invalid, Symbol::End),
-        _ => Symbol::Invalid,
-    }
 }

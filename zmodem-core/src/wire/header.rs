@@ -3,6 +3,7 @@
 use core::ops::Deref;
 
 use super::checksum::Running;
+use super::symbol::hex_digit;
 use super::{Escaper, XON, ZDLE, ZPAD};
 use crate::bytes::{Bytes, head};
 
@@ -233,10 +234,9 @@ impl Header {
 
     /// For a header whose encoding is `Hex`. A receiver needs no other, nor an escaper.
     pub(crate) fn encode_hex(&self) -> Encoded {
-        let digit = |nibble: u8| if nibble < 10 { b'0' + nibble } else { b'a' + nibble - 10 };
         let mut out = Bytes::new();
         out.extend(&[ZPAD, ZPAD, ZDLE, self.letter()]);
-        self.each_byte(|byte| out.extend(&[digit(byte >> 4), digit(byte & 15)]));
+        self.each_byte(|byte| out.extend(&[hex_digit(byte >> 4), hex_digit(byte & 15)]));
         out.extend(b"\r\x8a");
         if !matches!(self.kind, FrameType::ZACK | FrameType::ZFIN) {
             out.push(XON);

@@ -12,6 +12,7 @@ mod header;
 mod kernel;
 mod rle;
 mod subpacket;
+mod symbol;
 
 pub use checksum::{crc16, crc32};
 pub(crate) use checksum::{crc32_join, crc32_zeros, is_worth_joining};
