@@ -7,7 +7,10 @@ WARNINGS := -Wall -Wextra -pedantic -Werror
 STATIC_LIBS := -lpthread -ldl -lm
 CBINDGEN_VERSION := 0.29.4
 CBINDGEN := build/tools/bin/cbindgen
-GENERATE_HEADER := $(CBINDGEN) -q zmodem-ffi | sed -Ez -f zmodem-ffi/tidy-header.sed
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+GENERATE_HEADER := $(CBINDGEN) -q zmodem-ffi | \
+	sed -Ez -f zmodem-ffi/tidy-header.sed -e 's/@VERSION@/$(VERSION)/' | \
+	awk -f zmodem-ffi/initialisers.awk
 HEADER := include/zmodem/zmodem.h
 LIBRARY := $(CARGO_TARGET_DIR)/release/libzmodem.a
 SHARED_LIBRARY := $(CARGO_TARGET_DIR)/release/libzmodem.so

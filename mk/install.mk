@@ -1,7 +1,6 @@
 # Installing the C library, and the same tree as an archive.
 
 PREFIX ?= /usr/local
-VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 INSTALLED = $(DESTDIR)$(PREFIX)
 FILL_IN := sed -e 's/@VERSION@/$(VERSION)/' -e 's/@STATIC_LIBS@/$(STATIC_LIBS)/'
 DIST := zmodem-$(VERSION)-$(shell uname -sm | tr 'A-Z ' 'a-z-')

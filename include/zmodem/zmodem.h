@@ -10,9 +10,10 @@
  *
  * Results    0 is success, and a negative number is a ZMODEM_ERROR_*. A `zmodem_error *` may be
  *            NULL and is always written; other outputs are written only on success.
- * Structs    Zero a struct that starts with `struct_size`, then set that to its sizeof. Zero is
- *            every field's default, and a switch is on when it is not zero. Structs that the
- *            library passes to a callback may gain fields at their end.
+ * Structs    One that starts with `struct_size` is made with its ZMODEM_*_INIT, which is its sizeof
+ *            and then zeros. Zero is every field's default, and a switch is on when it is not zero.
+ *            A later release may add fields at the end of a struct, and touches only those that
+ *            the caller's header has.
  * Pointers   NULL is an error, except for `options` and for a buffer of size 0. No pointer is kept
  *            after a call returns, and what a callback is given lasts until it returns. A session
  *            copies the structs that it is made from, so it keeps their callbacks and `user`.
@@ -41,6 +42,9 @@
 
 /** Stands for a size, an offset or a time that is not known. */
 #define ZMODEM_UNKNOWN (~(uint64_t)0)
+
+/** The header's version as text. */
+#define ZMODEM_VERSION_STRING "0.1.0"
 
 /** The header's version, as 0xMMmmpp: major, minor, patch. */
 #define ZMODEM_VERSION 256
@@ -114,6 +118,15 @@
 /** The peer refused ZTERM mode, or a command ended with a status other than 0. */
 #define ZMODEM_ERROR_REFUSED (-22)
 
+/** A file was skipped, and `strict` is set. */
+#define ZMODEM_ERROR_SKIPPED (-23)
+
+/** All was sent, but nothing shows that the peer took the end of it. */
+#define ZMODEM_ERROR_UNCONFIRMED (-24)
+
+/** The path eats or adds bytes that X/YMODEM cannot escape, such as XON, XOFF or CR. */
+#define ZMODEM_ERROR_ALTERED_BYTES (-25)
+
 /** A callback used the object that was calling it. */
 #define ZMODEM_ERROR_REENTRY (-100)
 
@@ -135,7 +148,7 @@
 /** YMODEM without acknowledgements: the first error ends the transfer. */
 #define ZMODEM_PROTOCOL_YMODEM_G 2
 
-/** One file with no name or size, padded to a whole block with 0x1A. */
+/** One file with no name or size, padded to a whole block. */
 #define ZMODEM_PROTOCOL_XMODEM 3
 
 /** The 1988 specification, as real programs speak it. */
@@ -144,7 +157,7 @@
 /** Physio-Control's dialect. */
 #define ZMODEM_PROFILE_PHYSIO 1
 
-/** Escape ZDLE, DLE, XON and XOFF, and CR after @. */
+/** Escape ZDLE, DLE, XON, XOFF, CR and LF. In the physio profile, CR only after @, and no LF. */
 #define ZMODEM_ESCAPE_STANDARD 0
 
 /** Escape ZDLE, XON and XOFF; only ZDLE when both ends are this library and ask for it. */
@@ -207,13 +220,16 @@
 /** Replace it if the lengths or CRCs differ. */
 #define ZMODEM_EXISTING_DIFFERENT_CRC 9
 
+/** For `padding`: the byte 0, since a `padding` of 0 is the default. */
+#define ZMODEM_PADDING_ZERO 256
+
 /** A file begins: see `offer`. Exactly one FINISHED follows. A receiver may reply LATER. */
 #define ZMODEM_EVENT_OFFER 1
 
 /** The file moved on: see `progress`. There is one at its start and, when it is done, at its end. */
 #define ZMODEM_EVENT_PROGRESS 2
 
-/** The file ended: see `outcome`, `bytes` and `stored_as`. */
+/** The file ended: see `outcome`, `bytes`, `stored_as` and the fields from `resumed_at` on. */
 #define ZMODEM_EVENT_FINISHED 3
 
 /** `data` is the peer's text for the user. */
@@ -287,6 +303,24 @@
 
 /** Only existing files were wanted. */
 #define ZMODEM_SKIP_REASON_ABSENT 4
+
+/** The file resumed, or no resume was asked for. */
+#define ZMODEM_NOT_RESUMED_NONE 0
+
+/** The receiver has no part that could be the start of this file. */
+#define ZMODEM_NOT_RESUMED_NO_PART 1
+
+/** The CRC of the receiver's part is not that of the start of the sender's file. */
+#define ZMODEM_NOT_RESUMED_DIFFERS 2
+
+/** The sender gave no CRC to compare the part with. */
+#define ZMODEM_NOT_RESUMED_UNCHECKED 3
+
+/** Text conversion or LZW changes the file's offsets. */
+#define ZMODEM_NOT_RESUMED_CONVERTED 4
+
+/** At a sender: the receiver asked for all of the file, and does not say why. */
+#define ZMODEM_NOT_RESUMED_DECLINED 5
 
 /** From a source's `next`: a file is now open. */
 #define ZMODEM_NEXT_FILE 0
@@ -517,13 +551,17 @@ typedef struct zmodem_link {
     const void *private_call;
 } zmodem_link;
 
+/** A `zmodem_link` with every default. */
+#define ZMODEM_LINK_INIT \
+    {sizeof(zmodem_link), 0, 0, 0, 0, 0, 0, 0, 0, {0}, 0, 0}
+
 /** What a sender says about a file. XMODEM says nothing. */
 typedef struct zmodem_file_info {
     /** The name, in the sender's encoding, with / between folders. */
     const char *name;
     /** The name's length. A source may leave it 0 if the name ends in a NUL. */
     size_t name_size;
-    /** The size, or `ZMODEM_UNKNOWN`. It is an estimate, since a file may grow. */
+    /** The size, or `ZMODEM_UNKNOWN`. A file may grow past it; one that ends before it fails. */
     uint64_t size;
     /** The time of the last change, in seconds since 1970 UTC, or 0. */
     uint64_t modified;
@@ -609,7 +647,31 @@ typedef struct zmodem_event {
     const char *stored_as;
     /** The length of `stored_as`. */
     size_t stored_as_size;
+    /** The offset at which the file resumed; 0 if it was sent from its start. */
+    uint64_t resumed_at;
+    /** A `ZMODEM_NOT_RESUMED_*`: why it was sent from its start, though a resume was asked for. */
+    int not_resumed;
+    /** A checksum of the whole file was the same at both ends. That needs the extension. */
+    int verified;
+    /** The receiver changed the file's line ends. At a sender: the receiver was asked to. */
+    int converted;
 } zmodem_event;
+
+/** The outcomes of a session's files so far. Set only `struct_size`. */
+typedef struct zmodem_counts {
+    /** sizeof(zmodem_counts). */
+    size_t struct_size;
+    /** Files that the receiver has all of. */
+    size_t done;
+    /** Files that were passed over on purpose. */
+    size_t skipped;
+    /** Files that began and did not arrive. */
+    size_t failed;
+} zmodem_counts;
+
+/** A `zmodem_counts` with every default. */
+#define ZMODEM_COUNTS_INIT \
+    {sizeof(zmodem_counts), 0, 0, 0}
 
 /**
  * Settings. A role ignores those of the other role, and settings that cannot work together are
@@ -618,7 +680,7 @@ typedef struct zmodem_event {
 typedef struct zmodem_options {
     /** sizeof(zmodem_options). */
     size_t struct_size;
-    /** Passed to `observer` and `decode_name`. */
+    /** Passed to `observer`, `decode_name` and `trace`. */
     void *user;
     /** Hears each event, and returns a `ZMODEM_REPLY_*`. Optional. */
     int (*observer)(void *user, zmodem_event *event);
@@ -703,7 +765,38 @@ typedef struct zmodem_options {
     uint32_t max_files;
     /** Receiver: the most bytes to store in the session. */
     uint64_t max_bytes;
+    /**
+     * Kept up to date from the session's start to its end, so it must last that long. Optional.
+     * Not in the small build.
+     */
+    zmodem_counts *counts;
+    /**
+     * Gets each line of a trace, as a string with its LF: all that crosses the line, and what the
+     * session decided. Written to a file, they are what `zmodem trace` opens. Optional. Not in the
+     * small build.
+     */
+    void (*trace)(void *user, const char *line);
+    /** A file that is skipped, by either end and for any reason, fails instead. */
+    int strict;
+    /** Receiver into a directory: do not sync each file and its folder before the sender is told. */
+    int no_sync;
+    /** Do not deflate file data, even between two ends of this library. */
+    int no_deflate;
+    /**
+     * Sender: the byte that fills X/YMODEM's last block, 1 to 255 or `ZMODEM_PADDING_ZERO`. The
+     * default is 0x1A.
+     */
+    int padding;
+    /** Sender: every X/YMODEM block of data has the same length, even the last one or after errors. */
+    int fixed_blocks;
+    /** Must be 0. */
+    int reserved;
 } zmodem_options;
+
+/** A `zmodem_options` with every default. */
+#define ZMODEM_OPTIONS_INIT \
+    {sizeof(zmodem_options), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, \
+     0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
 
 /** All that is known of a failure. It needs no initialising. */
 typedef struct zmodem_error {
@@ -736,7 +829,8 @@ typedef struct zmodem_source {
     int (*next)(void *user, zmodem_file_info *info);
     /**
      * Reads the open file from `offset`, which goes back after an error on the line. Returns the
-     * count, up to `room`; 0 at the end; or `ZMODEM_READ_LATER`. An error ends the session.
+     * count, up to `room`; 0 at the end; or `ZMODEM_READ_LATER`. An error ends the session, and so
+     * does an end before `info->size`, or before bytes that were already read.
      */
     int (*read)(void *user, uint64_t offset, void *buffer, size_t room);
     /** The file that `next` opened has its outcome. Optional. */
@@ -752,6 +846,10 @@ typedef struct zmodem_source {
      */
     uint32_t reach;
 } zmodem_source;
+
+/** A `zmodem_source` with every default. */
+#define ZMODEM_SOURCE_INIT \
+    {sizeof(zmodem_source), 0, 0, 0, 0, 0, 0}
 
 /** The details of a sink's `ZMODEM_ANSWER_*`. They start as zeros. */
 typedef struct zmodem_answer {
@@ -799,7 +897,22 @@ typedef struct zmodem_sink {
     int (*close)(void *user, int whole);
     /** Returns the bytes that can still be stored, or `ZMODEM_UNKNOWN`. */
     uint64_t (*free_space)(void *user);
+    /**
+     * While COMPARE awaits its answer: sets `*crc` to the `zmodem_crc32` of only the first `length`
+     * bytes. Omen's senders give the CRC only of certain lengths, and without this callback their
+     * files start again. The small build calls it only with `full`.
+     */
+    int (*prefix_crc)(void *user, uint64_t length, uint32_t *crc);
+    /**
+     * After `close`: returns how much of the file is stored, or `ZMODEM_UNKNOWN`. For a sink whose
+     * failure can lose what `write` took. The small build calls it only with `full`.
+     */
+    uint64_t (*kept)(void *user);
 } zmodem_sink;
+
+/** A `zmodem_sink` with every default. */
+#define ZMODEM_SINK_INIT \
+    {sizeof(zmodem_sink), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
 
 /**
  * Passes a terminal's text through, and reports the start of a transfer. It never answers, and
@@ -855,6 +968,9 @@ extern "C" {
 /** The library's version, in the form of `ZMODEM_VERSION`. */
 uint32_t zmodem_version(void);
 
+/** The library's version as text, such as `ZMODEM_VERSION_STRING`. The string is static. */
+const char *zmodem_version_string(void);
+
 /** One line for any code. The string is static and never NULL. */
 const char *zmodem_error_text(int code);
 
@@ -865,8 +981,8 @@ const char *zmodem_error_text(int code);
 int zmodem_printable(const void *text, size_t size, char *output, size_t room);
 
 /**
- * Fills all of `link` for two descriptors, which may be the same: pipes, a socket or a terminal.
- * `user`, `leftover` and `pending` can be set afterwards. Unix only.
+ * Makes `link`, which needs no initialising, one over two descriptors. They may be the same: pipes,
+ * a socket or a terminal. `user`, `leftover` and `pending` can be set afterwards. Unix only.
  *
  * The descriptors stay the caller's, and so do terminal modes and SIGPIPE. `output` is
  * non-blocking during a call, and restored after it.

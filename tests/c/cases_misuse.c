@@ -107,13 +107,13 @@ static void *cut_to(const void *whole, size_t size)
     return copy;
 }
 
-CASE(a_short_struct_is_an_error_and_is_not_read_past)
+CASE(a_struct_shorter_than_any_release_had_is_an_error_and_is_not_read_past)
 {
     void *options, *source, *sink, *link;
     zmodem_error error;
 
     reset();
-    options = cut_to(&sender.options, sizeof sender.options - 8);
+    options = cut_to(&sender.options, offsetof(zmodem_options, max_bytes));
     source = cut_to(&sender.source, sizeof sender.source - 8);
     sink = cut_to(&sender.sink, sizeof(size_t));
     link = cut_to(&line, sizeof line - 16);
@@ -125,6 +125,12 @@ CASE(a_short_struct_is_an_error_and_is_not_read_past)
     INVALID(zmodem_link_cancel(link));
     sender.options.struct_size = 0;
     INVALID(zmodem_zterm_new(&sender.session, 0, &sender.options, NULL));
+    sender.options.struct_size = offsetof(zmodem_options, trace) + 1;
+    INVALID(zmodem_zterm_new(&sender.session, 0, &sender.options, NULL));
+    reset();
+    sender.options.counts = &(zmodem_counts){0};
+    INVALID(zmodem_send(&line, &sender.source, &sender.options, &error));
+    CHECK(strstr(error.message, "zmodem_counts"));
     free(options), free(source), free(sink), free(link);
 }
 
@@ -138,6 +144,9 @@ CASE(a_struct_from_a_newer_header_works_until_it_sets_a_new_field)
 
     EQUAL(zmodem_zterm_new(&session, 0, &options.known, NULL), 0);
     zmodem_session_free(session);
+    options.known.reserved = 1;
+    INVALID(zmodem_zterm_new(&session, 0, &options.known, NULL));
+    options.known.reserved = 0;
     options.newer = 1;
     INVALID(zmodem_zterm_new(&session, 0, &options.known, NULL));
 }
@@ -153,10 +162,11 @@ CASE(an_unknown_value_is_an_error_that_names_it)
         size_t at;
         int first_unknown;
     } fields[] = {FIELD(protocol, 4), FIELD(profile, 2),  FIELD(escape, 5),
-                  FIELD(check, 3),    FIELD(compress, 3), FIELD(existing, 10)};
+                  FIELD(check, 3),    FIELD(compress, 3), FIELD(existing, 10),
+                  FIELD(padding, 257)};
     zmodem_error error;
 
-    for (int at = 0; at < 12; at++) {
+    for (int at = 0; at < 14; at++) {
         reset();
         *(int *)((char *)&sender.options + fields[at / 2].at) =
             at % 2 ? -1 : fields[at / 2].first_unknown;

@@ -1,5 +1,6 @@
 """The header and the library against abi/zmodem/zmodem.h, the frozen first header."""
 
+import platform
 import re
 import subprocess
 
@@ -13,8 +14,9 @@ FROZEN = re.sub(r"/\*.*?\*/", "", (ABI / "zmodem/zmodem.h").read_text(), flags=r
 PROTOTYPES = re.findall(r"^\w[^;{(]*\b(?=zmodem_\w+\()[^;]*;", FROZEN, re.MULTILINE)
 # No compiled program hands these to a later library.
 MAY_CHANGE = {"ZMODEM_VERSION", "ZMODEM_SMALL_RECEIVER_SIZE", "ZMODEM_SMALL_SESSION_SIZE"}
-# The library writes all of these, and is not told how large the caller's are.
-FIXED_SIZE = {"link", "error", "token", "header", "detector", "encoder", "decoder"}
+# A header lies within a token, and the others are only room for the library's state.
+FIXED_SIZE = {"header", "detector", "encoder", "decoder"}
+SIZED = re.findall(r"typedef struct (\w+) \{\s*(?:/\*.*\*/\s*)?size_t struct_size;", HEADER)
 
 
 def promises():
@@ -71,7 +73,7 @@ def test_additions_pass():
         ("    int fallback;", "    int inserted, fallback;"),
         ("    uint32_t pace;", "    float pace;"),
         ("(*close)(void *user, int whole)", "(*close)(int whole, void *user)"),
-        ("} zmodem_error;", "int more;} zmodem_error;"),
+        ("} zmodem_header;", "int more;} zmodem_header;"),
         ("int input, int output);", "int both);"),
         ("zmodem_session_skip(", "zmodem_session_pass("),
     ],
@@ -87,10 +89,54 @@ def test_a_program_built_against_the_frozen_header_runs_on_this_library(tmp_path
     check_transfer(peer("sz", "data"), [program], folders)
 
 
+@pytest.mark.parametrize("fence", ["page", "heap"])
+def test_the_library_keeps_within_every_struct_of_the_frozen_header(fence, tmp_path):
+    (tmp_path / "libzmodem.so.1").symlink_to(SHARED)
+    flags = ["-g", "-fsanitize=address,undefined", f"-I{ABI}", f"-Wl,-rpath,{tmp_path}"]
+    run("cc", *flags, ABI / "structs.c", SHARED, "-o", tmp_path / "structs")
+    run(tmp_path / "structs", fence, cwd=tmp_path)
+
+
+def test_that_program_uses_every_frozen_struct_and_some_have_grown():
+    names = set(re.findall(r"typedef struct (\w+) \{", FROZEN))
+    source = (ABI / "structs.c").read_text()
+    assert names == set(re.findall(r"FENCED\((zmodem_\w+)\)", source))
+    for name in ("options", "sink", "event"):
+        grown = f'_Static_assert(sizeof(zmodem_{name}) > sizeof(struct old_{name}), "");'
+        source = "\n".join([HEADER, *promises(), grown])
+        run("cc", "-fsyntax-only", "-xc", "-", input=source)
+
+
+@pytest.mark.parametrize("bits", ["-m64", "-m32"])
+def test_no_struct_that_can_grow_ends_in_padding_which_a_later_field_would_share(bits):
+    bare = re.sub(r"/\*.*?\*/", "", HEADER, flags=re.DOTALL)
+    checks = []
+    for name in SIZED:
+        last = re.search(rf"([^;]*);\s*\}} {name};", bare)[1]
+        field = re.search(r"(\w+)(\)\(|\[|$)", last)[1]
+        end = f"offsetof({name}, {field}) + sizeof((({name} *)0)->{field})"
+        checks.append(f'_Static_assert({end} == sizeof({name}), "{name}");')
+    assert len(checks) >= 5
+    # As on 32-bit ARM and Windows, where a uint64_t is aligned to 8.
+    target = [bits, "-malign-double"] if platform.machine() == "x86_64" else []
+    source = "\n".join([HEADER, *checks])
+    run("cc", *target, "-ffreestanding", "-fsyntax-only", "-xc", "-", input=source)
+
+
 @pytest.mark.parametrize("language", ["-xc -std=c89", "-xc++ -std=c++98"])
-def test_the_header_compiles_as_c89_and_cpp98(language):
-    source = "#include <zmodem/zmodem.h>\nuint64_t unknown = ZMODEM_UNKNOWN;\n"
-    run("cc", *language.split(), *STRICT, INCLUDE, "-fsyntax-only", "-", input=source)
+def test_the_header_and_its_initialisers_work_in_c89_and_cpp98(language, tmp_path):
+    checks = "".join(
+        f"""{{ static {name} made = {name.upper()}_INIT; static char zeros[sizeof made];
+            wrong += made.struct_size != sizeof made;
+            wrong += memcmp(&made.struct_size + 1, zeros, sizeof made - sizeof(size_t)) != 0; }}"""
+        for name in SIZED
+    )
+    source = f"""#include <string.h>
+        #include <zmodem/zmodem.h>
+        uint64_t unknown = ZMODEM_UNKNOWN;
+        int main(void) {{ int wrong = 0; {checks} return wrong; }}"""
+    run("cc", *language.split(), *STRICT, INCLUDE, "-", input=source, cwd=tmp_path)
+    run(tmp_path / "a.out")
 
 
 def test_the_header_takes_no_name_that_an_old_product_may_have():
@@ -107,9 +153,11 @@ def test_the_version_and_the_error_codes_are_the_cores(tmp_path):
     prints = "".join(f"puts(zmodem_error_text(ZMODEM_ERROR_{name}));" for name in names)
     source = f"""#include <stdio.h>
         #include <zmodem/zmodem.h>
-        int main(void) {{ printf("%06x\\n", zmodem_version()); {prints} }}"""
+        int main(void) {{ printf("%06x\\n", zmodem_version());
+            puts(zmodem_version_string()); puts(ZMODEM_VERSION_STRING); {prints} }}"""
     run("cc", INCLUDE, "-xc", "-", "-xnone", *STATIC, input=source, cwd=tmp_path)
     version = re.search(r'^version = "(.*)"', (ROOT / "Cargo.toml").read_text(), re.MULTILINE)[1]
     number = "".join(f"{int(part):02x}" for part in version.split("."))
     assert len(kinds) >= 22
-    assert run(tmp_path / "a.out").splitlines() == [number, *(text for _, _, text in kinds)]
+    texts = [text for _, _, text in kinds]
+    assert run(tmp_path / "a.out").splitlines() == [number, version, version, *texts]

@@ -1,4 +1,4 @@
-//! The checks that stand between C and Rust: pointers, struct sizes, numbers and panics.
+//! The checks that stand between C and Rust: pointers, numbers and panics.
 
 use core::cell::{Cell, UnsafeCell};
 use core::ffi::{c_char, c_int, c_void};
@@ -7,15 +7,13 @@ use core::slice;
 
 use zmodem_core::{Error, ErrorKind, Instant};
 
-use crate::error::{
+use crate::codes::{
     Failure, Fallible, ZMODEM_ERROR_CANCELLED, ZMODEM_ERROR_CANNOT_REWIND, ZMODEM_ERROR_LIMIT,
     ZMODEM_ERROR_REENTRY, ZMODEM_OK,
 };
 
 /// The header's `ZMODEM_UNKNOWN`.
 pub(crate) const UNKNOWN: u64 = u64::MAX;
-/// No struct will grow this large, so a larger `struct_size` was never set.
-const LARGEST_STRUCT: usize = 4096;
 
 #[inline]
 pub(crate) fn invalid(reason: &'static str) -> Error {
@@ -37,7 +35,7 @@ pub(crate) fn bad_return() -> Error {
 pub(crate) fn catch<T>(body: impl FnOnce() -> Fallible<T>) -> Fallible<T> {
     #[cfg(feature = "std")]
     return std::panic::catch_unwind(core::panic::AssertUnwindSafe(body))
-        .unwrap_or(Err(Failure::Code(crate::error::ZMODEM_ERROR_PANIC)));
+        .unwrap_or(Err(Failure::Code(crate::codes::ZMODEM_ERROR_PANIC)));
     #[cfg(not(feature = "std"))]
     body()
 }
@@ -108,38 +106,6 @@ pub(crate) fn lend(
 ) {
     data.write(view.as_ptr().cast());
     size.write(view.len());
-}
-
-/// Borrows a struct that starts with its own size. One from a newer header is taken if the fields
-/// that this library lacks are zero.
-pub(crate) unsafe fn sized<'a, T>(pointer: *const T) -> Result<&'a T, Error> {
-    // SAFETY: the struct starts with its size, and has that many bytes.
-    unsafe {
-        check_size(pointer.cast(), size_of::<T>()).map_err(naming::<T>)?;
-        Ok(&*pointer)
-    }
-}
-
-fn naming<T>(error: Error) -> Error {
-    if !cfg!(feature = "std") {
-        return error;
-    }
-    let name = core::any::type_name::<T>().rsplit(':').next().unwrap_or_default();
-    error.with_detail(", in ").with_detail(name)
-}
-
-unsafe fn check_size(pointer: *const usize, known: usize) -> Result<(), Error> {
-    // SAFETY: as in `sized`.
-    let size = *required(unsafe { pointer.as_ref() })?;
-    if !(known..=LARGEST_STRUCT).contains(&size) {
-        return Err(invalid("struct_size is not the struct's sizeof"));
-    }
-    // SAFETY: as in `sized`.
-    let newer = unsafe { slice::from_raw_parts(pointer.cast::<u8>().add(known), size - known) };
-    if newer.iter().any(|&byte| byte != 0) {
-        return Err(invalid("a struct sets a field that this version of the library lacks"));
-    }
-    Ok(())
 }
 
 /// The one of `choices` that has this number, counting from 0.

@@ -3,7 +3,7 @@
 use core::cell::Cell;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use zmodem_core::{Error, Session};
+use zmodem_core::{Error, Instant, Session};
 
 use crate::boundary::bad_return;
 
@@ -16,12 +16,42 @@ pub(crate) struct Control {
     pub(crate) blocks: Cell<bool>,
     /// The event being heard leaves the link free for another session.
     pub(crate) lends_link: Cell<bool>,
+    #[cfg(feature = "std")]
+    pub(crate) tracer: crate::trace::Tracer,
 }
 
 impl Control {
     /// A session that was cancelled for a bad return says so, not "cancelled".
     pub(crate) fn explain(&self, result: Result<(), Error>) -> Result<(), Error> {
         if self.misused.get() { Err(bad_return()) } else { result }
+    }
+
+    /// Feeds bytes that no link has read, and so has not traced.
+    #[inline]
+    pub(crate) fn feed(&self, session: &mut dyn Session, now: Instant, input: &[u8]) -> usize {
+        // They are recorded first, so that a decision follows its cause.
+        #[cfg(feature = "std")]
+        {
+            self.tracer.set_time(now);
+            self.tracer.received(input);
+        }
+        session.feed(now, input)
+    }
+
+    /// Takes bytes that no link will write, and so will not trace.
+    #[inline]
+    pub(crate) fn take_output(
+        &self,
+        session: &mut dyn Session,
+        now: Instant,
+        output: &mut [u8],
+    ) -> usize {
+        #[cfg(feature = "std")]
+        self.tracer.set_time(now);
+        let count = session.take_output(now, output);
+        #[cfg(feature = "std")]
+        self.tracer.sent(&output[..count]);
+        count
     }
 }
 

@@ -1,4 +1,4 @@
-//! Result codes, and text for people.
+//! A failure's details, and text for people.
 
 use core::ffi::{c_char, c_int, c_void};
 use core::fmt::{self, Write};
@@ -7,61 +7,8 @@ use core::mem::MaybeUninit;
 use zmodem_core::{Error, ErrorKind, Printable};
 
 use crate::boundary::{UNKNOWN, bytes, bytes_mut, guard, invalid};
-
-/// Success.
-pub const ZMODEM_OK: c_int = 0;
-/// An argument or an option cannot work. Nothing was sent.
-pub const ZMODEM_ERROR_INVALID_ARGUMENT: c_int = -1;
-/// The call does not fit what the session is doing.
-pub const ZMODEM_ERROR_WRONG_STATE: c_int = -2;
-/// The caller cancelled.
-pub const ZMODEM_ERROR_CANCELLED: c_int = -3;
-/// The peer cancelled.
-pub const ZMODEM_ERROR_PEER_CANCELLED: c_int = -4;
-/// No peer spoke within the start timeout.
-pub const ZMODEM_ERROR_NO_ANSWER: c_int = -5;
-/// Nothing moved within the timeout.
-pub const ZMODEM_ERROR_TIMED_OUT: c_int = -6;
-/// The link reached its end.
-pub const ZMODEM_ERROR_CLOSED: c_int = -7;
-/// The link's read or write failed.
-pub const ZMODEM_ERROR_LINK: c_int = -8;
-/// A local file could not be opened, read, written or closed.
-pub const ZMODEM_ERROR_FILE: c_int = -9;
-/// The peer could not store the file.
-pub const ZMODEM_ERROR_PEER_FILE: c_int = -10;
-/// The peer left a file unfinished.
-pub const ZMODEM_ERROR_ABANDONED: c_int = -11;
-/// Every try at one place failed.
-pub const ZMODEM_ERROR_STUCK: c_int = -12;
-/// Data never arrives whole, and no byte has had its top bit set.
-pub const ZMODEM_ERROR_SEVEN_BIT_PATH: c_int = -13;
-/// Headers arrive without their ZDLE.
-pub const ZMODEM_ERROR_STRIPPED_ZDLE: c_int = -14;
-/// The sender keeps sending subpackets that do not fit.
-pub const ZMODEM_ERROR_SUBPACKET_TOO_LONG: c_int = -15;
-/// The peer does not follow the protocol.
-pub const ZMODEM_ERROR_PROTOCOL: c_int = -16;
-/// What the receiver stored is not what was sent, and cannot be mended.
-pub const ZMODEM_ERROR_CORRUPT: c_int = -17;
-/// Recovery needs a source or a sink to go back further than it can.
-pub const ZMODEM_ERROR_CANNOT_REWIND: c_int = -18;
-/// The file does not fit 32-bit offsets, and the peer has no others.
-pub const ZMODEM_ERROR_TOO_LARGE: c_int = -19;
-/// `max_bytes` or `max_files` was passed.
-pub const ZMODEM_ERROR_LIMIT: c_int = -20;
-/// The name and its fields do not fit in 1,024 bytes, or make no sense.
-pub const ZMODEM_ERROR_BAD_FILE_INFO: c_int = -21;
-/// The peer refused ZTERM mode, or a command ended with a status other than 0.
-pub const ZMODEM_ERROR_REFUSED: c_int = -22;
-/// A callback used the object that was calling it.
-pub const ZMODEM_ERROR_REENTRY: c_int = -100;
-/// A fault in the library was caught. The session can only be freed.
-pub const ZMODEM_ERROR_PANIC: c_int = -101;
-/// There is no memory for the session, or `memory_size` is too small.
-pub const ZMODEM_ERROR_OUT_OF_MEMORY: c_int = -102;
-/// This build or platform lacks the feature.
-pub const ZMODEM_ERROR_UNSUPPORTED: c_int = -103;
+pub(crate) use crate::codes::*;
+use crate::growth::{Growable, end_of};
 
 /// All that is known of a failure. It needs no initialising.
 #[repr(C)]
@@ -76,53 +23,32 @@ pub struct zmodem_error {
     pub message: [c_char; 512],
 }
 
-/// The core's error, or a code that only C has.
-#[derive(Clone, Copy)]
-#[allow(clippy::large_enum_variant, reason = "the small build has no heap to box the error on")]
-pub(crate) enum Failure {
-    Core(Error),
-    Code(c_int),
-}
-
-pub(crate) type Fallible<T = ()> = Result<T, Failure>;
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self::Core(error)
-    }
-}
-
-impl Failure {
-    pub(crate) fn code(&self) -> c_int {
-        match self {
-            Self::Core(error) => error.kind().code(),
-            Self::Code(code) => *code,
-        }
-    }
+// SAFETY: it holds only numbers.
+unsafe impl Growable for zmodem_error {
+    const FIRST_SIZE: usize = end_of!(zmodem_error, message);
 }
 
 /// Returns `result` as a code, and describes it in `error`.
 pub(crate) fn report(error: Option<&mut MaybeUninit<zmodem_error>>, result: Fallible) -> c_int {
     let code = result.as_ref().map_or_else(Failure::code, |()| ZMODEM_OK);
-    let Some(error) = error else { return code };
-    // SAFETY: all zeros is a valid `zmodem_error`. Zeroing in place spares a small stack a copy.
-    let error = unsafe {
-        error.as_mut_ptr().write_bytes(0, 1);
-        error.assume_init_mut()
+    let Some(error) = error.map(MaybeUninit::as_mut_ptr) else { return code };
+    let cause = match &result {
+        Err(Failure::Core(cause)) => Some(cause),
+        _ => None,
     };
-    (error.code, error.offset) = (code, UNKNOWN);
-    if let Err(Failure::Core(cause)) = &result {
-        error.os_error = cause.os_error().unwrap_or(0);
-        error.offset = cause.offset().unwrap_or(UNKNOWN);
+    // SAFETY: every caller's struct has these fields. Filling it in place spares a small stack a copy.
+    unsafe {
+        error.cast::<u8>().write_bytes(0, zmodem_error::FIRST_SIZE);
+        (*error).code = code;
+        (*error).os_error = cause.and_then(Error::os_error).unwrap_or(0);
+        (*error).offset = cause.and_then(Error::offset).unwrap_or(UNKNOWN);
+        #[cfg(feature = "std")]
+        match cause {
+            Some(cause) => write_line(&mut (*error).message, cause),
+            None if code == ZMODEM_OK => 0,
+            None => write_line(&mut (*error).message, Printable(text(code).to_bytes())),
+        };
     }
-    #[cfg(feature = "std")]
-    match result {
-        Ok(()) => 0,
-        Err(Failure::Core(cause)) => write_line(&mut error.message, cause),
-        Err(Failure::Code(code)) => {
-            write_line(&mut error.message, Printable(text(code).to_bytes()))
-        }
-    };
     code
 }
 

@@ -1,19 +1,17 @@
 //! What a session tells its caller, and what the caller can say back.
 
-use core::ffi::{c_char, c_int, c_void};
-use core::ptr::{self, NonNull};
+use core::ffi::{c_char, c_int};
 
-use zmodem_core::{Error, Event, FileInfo, Observer, Offer, Outcome, Progress, Reply, SkipReason};
+use zmodem_core::{Error, FileInfo, NotResumed, Offer, Progress, Reply, SkipReason};
 
 use crate::boundary::{UNKNOWN, choose};
-use crate::control::Control;
-use crate::options::{EXISTING, zmodem_options};
+use crate::choices::EXISTING;
 
 /// A file begins: see `offer`. Exactly one FINISHED follows. A receiver may reply LATER.
 pub const ZMODEM_EVENT_OFFER: c_int = 1;
 /// The file moved on: see `progress`. There is one at its start and, when it is done, at its end.
 pub const ZMODEM_EVENT_PROGRESS: c_int = 2;
-/// The file ended: see `outcome`, `bytes` and `stored_as`.
+/// The file ended: see `outcome`, `bytes`, `stored_as` and the fields from `resumed_at` on.
 pub const ZMODEM_EVENT_FINISHED: c_int = 3;
 /// `data` is the peer's text for the user.
 pub const ZMODEM_EVENT_MESSAGE: c_int = 4;
@@ -71,6 +69,27 @@ pub(crate) const SKIP_REASONS: [SkipReason; 5] = [
     SkipReason::Absent,
 ];
 
+/// The file resumed, or no resume was asked for.
+pub const ZMODEM_NOT_RESUMED_NONE: c_int = 0;
+/// The receiver has no part that could be the start of this file.
+pub const ZMODEM_NOT_RESUMED_NO_PART: c_int = 1;
+/// The CRC of the receiver's part is not that of the start of the sender's file.
+pub const ZMODEM_NOT_RESUMED_DIFFERS: c_int = 2;
+/// The sender gave no CRC to compare the part with.
+pub const ZMODEM_NOT_RESUMED_UNCHECKED: c_int = 3;
+/// Text conversion or LZW changes the file's offsets.
+pub const ZMODEM_NOT_RESUMED_CONVERTED: c_int = 4;
+/// At a sender: the receiver asked for all of the file, and does not say why.
+pub const ZMODEM_NOT_RESUMED_DECLINED: c_int = 5;
+pub(crate) const NOT_RESUMED: [Option<NotResumed>; 6] = [
+    None,
+    Some(NotResumed::NoPart),
+    Some(NotResumed::Differs),
+    Some(NotResumed::Unchecked),
+    Some(NotResumed::Converted),
+    Some(NotResumed::Declined),
+];
+
 /// What a sender says about a file. XMODEM says nothing.
 #[repr(C)]
 pub struct zmodem_file_info {
@@ -78,7 +97,7 @@ pub struct zmodem_file_info {
     pub name: *const c_char,
     /// The name's length. A source may leave it 0 if the name ends in a NUL.
     pub name_size: usize,
-    /// The size, or `ZMODEM_UNKNOWN`. It is an estimate, since a file may grow.
+    /// The size, or `ZMODEM_UNKNOWN`. A file may grow past it; one that ends before it fails.
     pub size: u64,
     /// The time of the last change, in seconds since 1970 UTC, or 0.
     pub modified: u64,
@@ -168,6 +187,14 @@ pub struct zmodem_event {
     pub stored_as: *const c_char,
     /// The length of `stored_as`.
     pub stored_as_size: usize,
+    /// The offset at which the file resumed; 0 if it was sent from its start.
+    pub resumed_at: u64,
+    /// A `ZMODEM_NOT_RESUMED_*`: why it was sent from its start, though a resume was asked for.
+    pub not_resumed: c_int,
+    /// A checksum of the whole file was the same at both ends. That needs the extension.
+    pub verified: c_int,
+    /// The receiver changed the file's line ends. At a sender: the receiver was asked to.
+    pub converted: c_int,
 }
 
 impl From<&FileInfo<'_>> for zmodem_file_info {
@@ -202,7 +229,7 @@ impl From<&Progress> for zmodem_progress {
     }
 }
 
-fn number_of<T: PartialEq>(value: &T, choices: &[T]) -> c_int {
+pub(crate) fn number_of<T: PartialEq>(value: &T, choices: &[T]) -> c_int {
     choices.iter().position(|choice| choice == value).unwrap_or(0) as c_int
 }
 
@@ -224,145 +251,4 @@ pub(crate) fn reply(number: c_int, status: c_int) -> Result<Reply, Error> {
         return Ok(Reply::Status(status));
     }
     choose(number, &[Reply::Continue, Reply::Skip, Reply::Cancel, Reply::Later], "reply")
-}
-
-/// Passes events to `observer`.
-pub(crate) struct Events {
-    observer: Option<unsafe extern "C" fn(*mut c_void, *mut zmodem_event) -> c_int>,
-    user: *mut c_void,
-    control: NonNull<Control>,
-    #[cfg(feature = "std")]
-    file: Option<KeptOffer>,
-}
-
-/// A copy of the open file's offer. Its pointers are set each time that it is shown.
-#[cfg(feature = "std")]
-struct KeptOffer {
-    offer: zmodem_offer,
-    info: zmodem_file_info,
-    name: [u8; 1024],
-}
-
-#[cfg(feature = "std")]
-impl KeptOffer {
-    fn of(offer: &Offer<'_>) -> Self {
-        let (mut info, mut name) = (zmodem_file_info::from(&offer.info), [0; _]);
-        info.name_size =
-            name.iter_mut().zip(offer.info.name).map(|(slot, &byte)| *slot = byte).count();
-        Self { offer: show_offer(offer, |shown| zmodem_offer { ..*shown }), info, name }
-    }
-
-    fn show(&mut self) -> *const zmodem_offer {
-        self.info.name = self.name.as_ptr().cast();
-        self.offer.info = &self.info;
-        &self.offer
-    }
-}
-
-impl Events {
-    /// `control` must outlive the session.
-    pub(crate) unsafe fn new(given: Option<&zmodem_options>, control: &Control) -> Self {
-        Self {
-            observer: given.and_then(|given| given.observer),
-            user: given.map_or(ptr::null_mut(), |given| given.user),
-            control: control.into(),
-            #[cfg(feature = "std")]
-            file: None,
-        }
-    }
-
-    fn control(&self) -> &Control {
-        // SAFETY: the promise made to `new`.
-        unsafe { self.control.as_ref() }
-    }
-
-    fn tell(&self, told: &mut zmodem_event, kind: c_int) -> Reply {
-        let control = self.control();
-        told.kind = kind;
-        control.lends_link.set(matches!(kind, ZMODEM_EVENT_COMMAND | ZMODEM_EVENT_TRANSFER_BACK));
-        // SAFETY: the caller's callback, with its own `user`.
-        let number = self.observer.map_or(0, |observer| unsafe { observer(self.user, told) });
-        control.lends_link.set(false);
-        let allowed = !(number == ZMODEM_REPLY_LATER && control.blocks.get());
-        match reply(number, told.status) {
-            Ok(reply) if allowed && !control.misused.get() => reply,
-            _ => {
-                control.misused.set(true);
-                Reply::Cancel
-            }
-        }
-    }
-
-    fn tell_outcome(&self, told: &mut zmodem_event, outcome: &Outcome) -> Reply {
-        #[cfg(feature = "std")]
-        let mut message = [0; 512];
-        match outcome {
-            Outcome::Done => told.outcome = ZMODEM_OUTCOME_DONE,
-            Outcome::Skipped(reason) => {
-                told.outcome = ZMODEM_OUTCOME_SKIPPED;
-                told.skip_reason = number_of(reason, &SKIP_REASONS);
-            }
-            Outcome::Failed(error) => {
-                told.outcome = ZMODEM_OUTCOME_FAILED;
-                (told.error, told.os_error) = (error.kind().code(), error.os_error().unwrap_or(0));
-                #[cfg(feature = "std")]
-                {
-                    crate::error::write_line(&mut message, error);
-                    told.message = message.as_ptr();
-                }
-            }
-        }
-        self.tell(told, ZMODEM_EVENT_FINISHED)
-    }
-}
-
-impl Observer for Events {
-    fn event(&mut self, event: Event<'_>) -> Reply {
-        let told = &mut zmodem_event::default();
-        if let Event::Message(data) | Event::Command(data) | Event::ZtermMessage(data) = event {
-            (told.data, told.size) = (data.as_ptr().cast(), data.len());
-        }
-        #[cfg(feature = "std")]
-        match (event, &mut self.file) {
-            (Event::Offer(offer), file) => *file = Some(KeptOffer::of(offer)),
-            (Event::Progress(_) | Event::Finished { .. }, Some(file)) => told.offer = file.show(),
-            _ => {}
-        }
-        let kind = match event {
-            Event::Offer(offer) => {
-                return show_offer(offer, |offer| {
-                    told.offer = offer;
-                    self.tell(told, ZMODEM_EVENT_OFFER)
-                });
-            }
-            Event::Progress(progress) => {
-                let progress = zmodem_progress::from(progress);
-                told.progress = &progress;
-                return self.tell(told, ZMODEM_EVENT_PROGRESS);
-            }
-            Event::Finished { outcome, bytes, stored_as, .. } => {
-                told.bytes = bytes;
-                if let Some(path) = stored_as {
-                    (told.stored_as, told.stored_as_size) = (path.as_ptr().cast(), path.len());
-                }
-                return self.tell_outcome(told, outcome);
-            }
-            Event::FreeSpace(bytes) => {
-                told.bytes = bytes.unwrap_or(UNKNOWN);
-                ZMODEM_EVENT_FREE_SPACE
-            }
-            Event::CommandDone(status) => {
-                told.status = status;
-                ZMODEM_EVENT_COMMAND_DONE
-            }
-            Event::Message(_) => ZMODEM_EVENT_MESSAGE,
-            Event::Command(_) => ZMODEM_EVENT_COMMAND,
-            Event::TransferBack => ZMODEM_EVENT_TRANSFER_BACK,
-            Event::ZtermEntered => ZMODEM_EVENT_ZTERM_ENTERED,
-            Event::ZtermMessage(_) => ZMODEM_EVENT_ZTERM_MESSAGE,
-            Event::ZtermDelivered => ZMODEM_EVENT_ZTERM_DELIVERED,
-            _ => return Reply::Continue,
-        };
-        self.tell(told, kind)
-    }
 }

@@ -2,6 +2,7 @@
 
 use core::ffi::{c_int, c_void};
 use core::mem::MaybeUninit;
+use core::ptr::NonNull;
 
 use zmodem_core::Error;
 use zmodem_core::wire::{
@@ -9,7 +10,8 @@ use zmodem_core::wire::{
 };
 
 use crate::boundary::{Opaque, bytes, bytes_mut, choose, guard, invalid, required};
-use crate::options::ESCAPES;
+use crate::choices::ESCAPES;
+use crate::growth::{self, Growable, end_of};
 
 /// A sender asks for ZRINIT.
 pub const ZMODEM_FRAME_ZRQINIT: c_int = 0;
@@ -127,6 +129,11 @@ pub struct zmodem_token {
     pub damage: c_int,
     /// A count of bytes.
     pub size: usize,
+}
+
+// SAFETY: it holds only numbers.
+unsafe impl Growable for zmodem_token {
+    const FIRST_SIZE: usize = end_of!(zmodem_token, size);
 }
 
 /// Turns headers and data into bytes for the line. It needs no freeing.
@@ -347,7 +354,7 @@ pub unsafe extern "C" fn zmodem_decoder_decode(
     used: Option<&mut MaybeUninit<usize>>,
     buffer: *mut c_void,
     room: usize,
-    token: Option<&mut MaybeUninit<zmodem_token>>,
+    token: Option<NonNull<zmodem_token>>,
 ) -> c_int {
     // SAFETY: the header's contract.
     unsafe {
@@ -356,7 +363,10 @@ pub unsafe extern "C" fn zmodem_decoder_decode(
             let (count, found) =
                 decoder.decode(bytes(input, size)?, bytes_mut(buffer.cast(), room)?);
             used.write(count);
-            Ok(token.write(zmodem_token::default()).describe(found))
+            let mut details = zmodem_token::default();
+            let kind = details.describe(found);
+            growth::write_first(token, &details);
+            Ok(kind)
         })
     }
 }

@@ -9,13 +9,13 @@ use core::ptr::NonNull;
 use zmodem_core::{Error, ErrorKind, Options, Receiver, Sender, Session, Sink, Source, Zterm};
 
 use crate::boundary::{Success, catch, guard, required};
-use crate::control::{Control, deliver_cancels};
-use crate::error::{
+use crate::codes::{
     Failure, Fallible, ZMODEM_ERROR_OUT_OF_MEMORY, ZMODEM_ERROR_PANIC, ZMODEM_ERROR_REENTRY,
-    zmodem_error,
 };
-use crate::event::Events;
+use crate::control::{Control, deliver_cancels};
+use crate::error::zmodem_error;
 use crate::link::zmodem_link;
+use crate::observer::Events;
 use crate::options::{self, zmodem_options};
 
 /// One end of a transfer, driven by the caller.
@@ -44,7 +44,7 @@ pub(crate) trait End: Session {
         Err(ErrorKind::WrongState.into())
     }
     #[cfg(feature = "std")]
-    fn paths(&mut self) -> Option<&mut crate::paths::Paths> {
+    fn paths(&mut self) -> Option<&mut crate::batch::Paths> {
         None
     }
 }
@@ -52,7 +52,7 @@ pub(crate) trait End: Session {
 /// A source that a session can own.
 pub(crate) trait OwnedSource: Source {
     #[cfg(feature = "std")]
-    fn paths(&mut self) -> Option<&mut crate::paths::Paths> {
+    fn paths(&mut self) -> Option<&mut crate::batch::Paths> {
         None
     }
 }
@@ -68,7 +68,7 @@ impl<S: OwnedSource> End for Sender<S, Events> {
         self.follow(zterm)
     }
     #[cfg(feature = "std")]
-    fn paths(&mut self) -> Option<&mut crate::paths::Paths> {
+    fn paths(&mut self) -> Option<&mut crate::batch::Paths> {
         self.source_mut().paths()
     }
 }
@@ -91,7 +91,7 @@ impl End for Zterm<Events> {
 /// What every kind of session is made from.
 pub(crate) struct Parts<'a> {
     #[cfg_attr(not(feature = "std"), expect(dead_code))]
-    pub(crate) given: Option<&'a zmodem_options>,
+    pub(crate) given: &'a zmodem_options,
     pub(crate) options: &'a Options,
     #[cfg_attr(not(feature = "std"), expect(dead_code))]
     pub(crate) control: &'a Control,
@@ -129,9 +129,10 @@ unsafe fn build<T: Session>(
 ) -> Fallible {
     // SAFETY: the header's contract, and the callers keep `control` as long as `end`.
     unsafe {
-        let (given, mut options) = (options::given(given)?, Options::default());
-        given.map_or(Ok(()), |given| given.apply(&mut options))?;
-        let events = Events::new(given, control);
+        let given = &options::given(given)?;
+        let events = Events::new(given, control)?;
+        let mut options = Options::default();
+        given.apply(&mut options)?;
         make(Parts { given, options: &options, control, events }, end)?;
         // With options that cannot work, it has already ended.
         if let Some(Err(error)) = end.assume_init_ref().result() {
@@ -163,7 +164,7 @@ pub(crate) unsafe fn create<T: End + 'static>(
     // SAFETY: the header's contract. `home` has room, and is not moved until it is freed.
     let result = catch(|| unsafe {
         let session = required(session)?;
-        let lent = options::given(given)?.filter(|given| !given.memory.is_null());
+        let lent = lent_memory(given)?;
         let layout = Layout::new::<Home<T>>();
         let home = find_room(lent, layout).ok_or(Failure::Code(ZMODEM_ERROR_OUT_OF_MEMORY))?;
         let home = home.cast::<Home<T>>().as_ptr();
@@ -183,12 +184,20 @@ pub(crate) unsafe fn create<T: End + 'static>(
     crate::error::report(error, result)
 }
 
-fn find_room(lent: Option<&zmodem_options>, layout: Layout) -> Option<NonNull<u8>> {
+/// The start and size of the memory that the options give the session. Not inlined, so that their
+/// copy is off the stack when the session is made.
+#[inline(never)]
+unsafe fn lent_memory(given: *const zmodem_options) -> Result<Option<(*mut u8, usize)>, Error> {
+    // SAFETY: the header's contract.
+    let zmodem_options { memory, memory_size, .. } = unsafe { options::given(given) }?;
+    Ok((!memory.is_null()).then_some((memory.cast(), memory_size)))
+}
+
+fn find_room(lent: Option<(*mut u8, usize)>, layout: Layout) -> Option<NonNull<u8>> {
     match lent {
-        Some(zmodem_options { memory, memory_size, .. }) => {
+        Some((memory, size)) => {
             let gap = memory.addr().wrapping_neg() & (layout.align() - 1);
-            let start = memory.cast::<u8>().wrapping_add(gap);
-            NonNull::new(start).filter(|_| gap + layout.size() <= *memory_size)
+            NonNull::new(memory.wrapping_add(gap)).filter(|_| gap + layout.size() <= size)
         }
         // SAFETY: a session's size is not zero.
         #[cfg(feature = "std")]

@@ -12,7 +12,13 @@
 extern crate std;
 
 // The header follows this order, and the blank lines keep rustfmt from sorting it.
+pub mod codes;
+
 pub mod error;
+
+pub mod choices;
+
+pub mod counts;
 
 pub mod options;
 
@@ -37,12 +43,18 @@ pub mod boot;
 
 pub mod frame;
 
+#[cfg(feature = "std")]
+mod batch;
 mod boundary;
 mod control;
+mod growth;
 mod handle;
 /// cbindgen:ignore
 #[cfg(all(feature = "no-backtrace", target_os = "linux"))]
 mod no_backtrace;
+mod observer;
+#[cfg(feature = "std")]
+mod trace;
 
 /// The header's version, as 0xMMmmpp: major, minor, patch.
 pub const ZMODEM_VERSION: u32 = 0x000100;
@@ -51,6 +63,12 @@ pub const ZMODEM_VERSION: u32 = 0x000100;
 #[unsafe(no_mangle)]
 pub extern "C" fn zmodem_version() -> u32 {
     ZMODEM_VERSION
+}
+
+/// The library's version as text, such as `ZMODEM_VERSION_STRING`. The string is static.
+#[unsafe(no_mangle)]
+pub extern "C" fn zmodem_version_string() -> *const core::ffi::c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
 /// No input reaches this. With nothing to unwind or to report to, stopping lets a watchdog act.

@@ -2,19 +2,20 @@
 
 use core::cell::Cell;
 use core::ffi::{c_int, c_void};
-use core::mem::MaybeUninit;
-use core::ptr;
+use core::mem::offset_of;
+use core::ptr::{self, NonNull};
 use core::sync::atomic::AtomicU32;
 use core::time::Duration;
 
 use zmodem_core::link::{Link, Pump};
 use zmodem_core::{Error, ErrorKind, Instant, Session};
 
-use crate::boundary::{bytes, catch, guard, instant, invalid, required, sized};
-use crate::control::{Control, deliver_cancels, request_cancel};
-use crate::error::{
+use crate::boundary::{bytes, catch, guard, instant, invalid, required};
+use crate::codes::{
     Failure, Fallible, ZMODEM_ERROR_CANCELLED, ZMODEM_ERROR_CLOSED, ZMODEM_ERROR_REENTRY,
 };
+use crate::control::{Control, deliver_cancels, request_cancel};
+use crate::growth::{self, Growable, end_of};
 
 /// A byte stream to the peer, for the blocking calls. They use it in place, so it must stay put
 /// while one runs. From a COMMAND or TRANSFER_BACK event, another blocking call may use it.
@@ -68,30 +69,52 @@ pub struct zmodem_link {
     pub private_call: Cell<*const c_void>,
 }
 
-/// Fills all of `link` for two descriptors, which may be the same: pipes, a socket or a terminal.
-/// `user`, `leftover` and `pending` can be set afterwards. Unix only.
+// SAFETY: it holds only numbers, raw pointers and optional functions.
+unsafe impl Growable for zmodem_link {
+    const FIRST_SIZE: usize = end_of!(zmodem_link, private_call);
+}
+
+/// The caller's link. It is used in place, since another thread may cancel it, and a field at a
+/// time, since it may be shorter than ours.
+#[derive(Clone, Copy)]
+struct Line(*const zmodem_link);
+
+/// Borrows a field that every caller's link has.
+macro_rules! field {
+    ($line:expr, $name:ident) => {
+        $line.field(|link| {
+            const { assert!(offset_of!(zmodem_link, $name) < zmodem_link::FIRST_SIZE) };
+            // SAFETY: `Line::new` has checked the link's size, and the field is within it.
+            unsafe { &raw const (*link).$name }
+        })
+    };
+}
+
+/// Makes `link`, which needs no initialising, one over two descriptors. They may be the same: pipes,
+/// a socket or a terminal. `user`, `leftover` and `pending` can be set afterwards. Unix only.
 ///
 /// The descriptors stay the caller's, and so do terminal modes and SIGPIPE. `output` is
 /// non-blocking during a call, and restored after it.
 #[unsafe(no_mangle)]
-pub extern "C" fn zmodem_link_from_fds(
-    link: Option<&mut MaybeUninit<zmodem_link>>,
+pub unsafe extern "C" fn zmodem_link_from_fds(
+    link: Option<NonNull<zmodem_link>>,
     input: c_int,
     output: c_int,
 ) -> c_int {
     guard(|| {
         if !cfg!(all(unix, feature = "std")) {
-            return Err(Failure::Code(crate::error::ZMODEM_ERROR_UNSUPPORTED));
+            return Err(Failure::Code(crate::codes::ZMODEM_ERROR_UNSUPPORTED));
         }
         if input < 0 || output < 0 {
             return Err(invalid("a descriptor is negative").into());
         }
-        required(link)?.write(zmodem_link {
-            struct_size: size_of::<zmodem_link>(),
+        let filled = zmodem_link {
+            struct_size: zmodem_link::FIRST_SIZE,
             private_fds: [true.into(), input, output],
             ..zmodem_link::default()
-        });
-        Ok(())
+        };
+        // SAFETY: the header's contract.
+        Ok(unsafe { growth::write_first(required(link)?, &filled) })
     })
 }
 
@@ -100,8 +123,11 @@ pub extern "C" fn zmodem_link_from_fds(
 /// a signal handler.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zmodem_link_cancel(link: *mut zmodem_link) -> c_int {
-    // SAFETY: the header's contract. Only the atomic field is used.
-    guard(|| Ok(request_cancel(&unsafe { sized(link) }?.private_cancels)))
+    guard(|| {
+        // SAFETY: the header's contract. Only the atomic field is used.
+        let link = unsafe { Line::new(link) }?;
+        Ok(request_cancel(field!(link, private_cancels)))
+    })
 }
 
 /// A blocking call, as one nested within it finds it.
@@ -134,20 +160,20 @@ pub(crate) unsafe fn run(
     control: &Control,
     session: &mut dyn Session,
 ) -> Fallible {
-    // SAFETY: the header's contract. `private_call` is set only while that call is on the stack.
-    let (link, outer) = unsafe {
-        let link = sized(link)?;
-        (link, link.private_call.get().cast::<Call<'_>>().as_ref())
-    };
+    // SAFETY: the header's contract.
+    let link = unsafe { Line::new(link) }?;
+    let running = field!(link, private_call);
+    // SAFETY: it is set only while that call is on the stack.
+    let outer = unsafe { running.get().cast::<Call<'_>>().as_ref() };
     // Only the full protocol has commands, and so nested calls.
     if outer.is_some_and(|outer| !(cfg!(feature = "full") && outer.control.lends_link.get())) {
         return Err(Failure::Code(ZMODEM_ERROR_REENTRY));
     }
     let call = Call { control, returned: [const { Cell::new(0) }; _], returned_len: Cell::new(0) };
-    let previous = link.private_call.replace(ptr::from_ref(&call).cast());
+    let previous = running.replace(ptr::from_ref(&call).cast());
     let result = catch(|| {
         #[cfg(all(unix, feature = "std"))]
-        if let [1, input @ (0..), output @ (0..)] = link.private_fds {
+        if let [1, input @ (0..), output @ (0..)] = *field!(link, private_fds) {
             // SAFETY: the caller keeps them open during the call.
             let [input, output] =
                 [input, output].map(|fd| unsafe { std::os::fd::BorrowedFd::borrow_raw(fd) });
@@ -158,14 +184,30 @@ pub(crate) unsafe fn run(
                 session,
             );
         }
-        required(link.read.and(link.write))?;
-        link.pump(&mut &*link, &call, outer, session)
+        required(field!(link, read).and(*field!(link, write)))?;
+        link.pump(&mut { link }, &call, outer, session)
     });
-    link.private_call.set(previous);
+    running.set(previous);
     result
 }
 
-impl zmodem_link {
+impl Line {
+    /// `link` must stay put while the result is used.
+    unsafe fn new(link: *const zmodem_link) -> Result<Self, Error> {
+        // SAFETY: the header's contract.
+        unsafe { growth::check(link) }.map(|_| Self(link))
+    }
+
+    #[inline(always)]
+    fn field<F>(&self, locate: impl FnOnce(*const zmodem_link) -> *const F) -> &F {
+        // SAFETY: the promise made to `new`.
+        unsafe { &*locate(self.0) }
+    }
+
+    fn user(&self) -> *mut c_void {
+        *field!(self, user)
+    }
+
     fn pump(
         &self,
         line: &mut dyn Link,
@@ -174,16 +216,25 @@ impl zmodem_link {
         session: &mut dyn Session,
     ) -> Fallible {
         #[cfg(feature = "std")]
-        let mut pump = Pump::new(line);
+        let mut traced;
+        #[cfg(feature = "std")]
+        let mut pump = Pump::new(if call.control.tracer.is_on() {
+            traced = crate::trace::TracedLink::new(line, &call.control.tracer);
+            &mut traced as &mut dyn Link
+        } else {
+            line
+        });
         #[cfg(not(feature = "std"))]
         let mut pump = Pump::with_buffer(line, [0; 32]);
 
+        let pending_size = field!(self, pending_size).take();
+        let pending = *field!(self, pending);
         // SAFETY: the header's contract.
-        let pending = unsafe { bytes(self.pending, self.pending_size.take())? };
+        let pending = unsafe { bytes(pending, pending_size) }?;
         call.control.blocks.set(true);
-        let used = session.feed(pump.now(), pending);
+        let used = call.control.feed(session, pump.now(), pending);
         let result = loop {
-            deliver_cancels(&self.private_cancels, session);
+            deliver_cancels(field!(self, private_cancels), session);
             deliver_cancels(&call.control.cancels, session);
             call.feed_returned(pump.now(), session);
             if let Some(result) = pump.step(session) {
@@ -191,11 +242,11 @@ impl zmodem_link {
             }
         };
         for data in [session.leftover(), pending.get(used..).unwrap_or_default(), pump.leftover()] {
-            match (outer, self.leftover) {
+            match (outer, field!(self, leftover)) {
                 (Some(outer), _) => outer.give_back(data),
                 // SAFETY: the caller's callback, with its own `user`.
                 (None, Some(leftover)) if !data.is_empty() => unsafe {
-                    leftover(self.user, data.as_ptr().cast(), data.len());
+                    leftover(self.user(), data.as_ptr().cast(), data.len());
                 },
                 _ => {}
             }
@@ -214,30 +265,34 @@ fn moved(returned: c_int) -> Result<usize, Error> {
     }
 }
 
-impl Link for &zmodem_link {
+impl Link for Line {
     fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
-        let (read, room) = (required(self.read)?, buffer.len());
+        let read = required(*field!(self, read))?;
+        let room = buffer.len();
         // SAFETY: the caller's callback, with its own `user` and a buffer of that size.
-        moved(unsafe { read(self.user, buffer.as_mut_ptr().cast(), room, timeout.subsec_millis()) })
+        moved(unsafe {
+            read(self.user(), buffer.as_mut_ptr().cast(), room, timeout.subsec_millis())
+        })
     }
 
     fn write(&mut self, data: &[u8], timeout: Duration) -> Result<usize, Error> {
-        let write = required(self.write)?;
+        let write = required(*field!(self, write))?;
         // SAFETY: as in `read`.
         moved(unsafe {
-            write(self.user, data.as_ptr().cast(), data.len(), timeout.subsec_millis())
+            write(self.user(), data.as_ptr().cast(), data.len(), timeout.subsec_millis())
         })
     }
 
     fn now(&mut self) -> Option<Instant> {
+        let now_ms = (*field!(self, now_ms))?;
         // SAFETY: the caller's callback, with its own `user`.
-        self.now_ms.map(|now_ms| instant(unsafe { now_ms(self.user) }))
+        Some(instant(unsafe { now_ms(self.user()) }))
     }
 
     fn send_break(&mut self) {
-        if let Some(send_break) = self.send_break {
+        if let Some(send_break) = field!(self, send_break) {
             // SAFETY: the caller's callback, with its own `user`.
-            unsafe { send_break(self.user) };
+            unsafe { send_break(self.user()) };
         }
     }
 }

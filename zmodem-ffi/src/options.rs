@@ -3,99 +3,24 @@
 use core::ffi::{c_char, c_int, c_void};
 use core::time::Duration;
 
-use zmodem_core::{
-    Attention, Check, Compress, Error, Escape, Existing, Options, Profile, Protocol,
+use zmodem_core::{Attention, Error, Options};
+
+use crate::boundary::{choose, invalid, string};
+use crate::choices::{
+    CHECKS, COMPRESSIONS, ESCAPES, EXISTING, PROFILES, PROTOCOLS, ZMODEM_PADDING_ZERO,
 };
-
-use crate::boundary::{choose, invalid, sized, string};
+use crate::counts::zmodem_counts;
 use crate::event::zmodem_event;
-
-/// ZMODEM.
-pub const ZMODEM_PROTOCOL_ZMODEM: c_int = 0;
-/// YMODEM batch.
-pub const ZMODEM_PROTOCOL_YMODEM: c_int = 1;
-/// YMODEM without acknowledgements: the first error ends the transfer.
-pub const ZMODEM_PROTOCOL_YMODEM_G: c_int = 2;
-/// One file with no name or size, padded to a whole block with 0x1A.
-pub const ZMODEM_PROTOCOL_XMODEM: c_int = 3;
-const PROTOCOLS: [Protocol; 4] =
-    [Protocol::Zmodem, Protocol::Ymodem, Protocol::YmodemG, Protocol::Xmodem];
-
-/// The 1988 specification, as real programs speak it.
-pub const ZMODEM_PROFILE_STANDARD: c_int = 0;
-/// Physio-Control's dialect.
-pub const ZMODEM_PROFILE_PHYSIO: c_int = 1;
-const PROFILES: [Profile; 2] = [Profile::Standard, Profile::Physio];
-
-/// Escape ZDLE, DLE, XON and XOFF, and CR after @.
-pub const ZMODEM_ESCAPE_STANDARD: c_int = 0;
-/// Escape ZDLE, XON and XOFF; only ZDLE when both ends are this library and ask for it.
-pub const ZMODEM_ESCAPE_MINIMAL: c_int = 1;
-/// Standard, and what ssh and telnet hops act on: CR, LF, 0x1D, 0x7F and 0xFF.
-pub const ZMODEM_ESCAPE_SSH: c_int = 2;
-/// Escape every control character, in both parities.
-pub const ZMODEM_ESCAPE_CONTROLS: c_int = 3;
-/// Escape every control character, 0x7F and 0xFF.
-pub const ZMODEM_ESCAPE_ALL: c_int = 4;
-pub(crate) const ESCAPES: [Escape; 5] =
-    [Escape::Standard, Escape::Minimal, Escape::Ssh, Escape::Controls, Escape::All];
-
-/// CRC-32 where the protocol and the peer have it, otherwise CRC-16.
-pub const ZMODEM_CHECK_CRC32: c_int = 0;
-/// CRC-16.
-pub const ZMODEM_CHECK_CRC16: c_int = 1;
-/// The 8-bit sum of X/YMODEM.
-pub const ZMODEM_CHECK_SUM: c_int = 2;
-const CHECKS: [Check; 3] = [Check::Crc32, Check::Crc16, Check::Sum];
-
-/// No compression.
-pub const ZMODEM_COMPRESS_NONE: c_int = 0;
-/// The stream of `compress -b12`. Not in the small build.
-pub const ZMODEM_COMPRESS_LZW: c_int = 1;
-/// Run-length coded subpackets.
-pub const ZMODEM_COMPRESS_RLE: c_int = 2;
-const COMPRESSIONS: [Compress; 3] = [Compress::None, Compress::Lzw, Compress::Rle];
-
-/// For a file that the receiver already has: a receiver renames, and a sender asks nothing.
-pub const ZMODEM_EXISTING_DEFAULT: c_int = 0;
-/// Store the new file under another name.
-pub const ZMODEM_EXISTING_RENAME: c_int = 1;
-/// Skip the new file.
-pub const ZMODEM_EXISTING_SKIP: c_int = 2;
-/// Replace the old file.
-pub const ZMODEM_EXISTING_OVERWRITE: c_int = 3;
-/// Do what the sender asks; rename if it asks nothing. For receivers only.
-pub const ZMODEM_EXISTING_SENDER: c_int = 4;
-/// Append to the old file.
-pub const ZMODEM_EXISTING_APPEND: c_int = 5;
-/// Replace it if the new one is newer.
-pub const ZMODEM_EXISTING_NEWER: c_int = 6;
-/// Replace it if the new one is newer or longer.
-pub const ZMODEM_EXISTING_NEWER_OR_LONGER: c_int = 7;
-/// Replace it if the dates or lengths differ.
-pub const ZMODEM_EXISTING_DIFFERENT: c_int = 8;
-/// Replace it if the lengths or CRCs differ.
-pub const ZMODEM_EXISTING_DIFFERENT_CRC: c_int = 9;
-pub(crate) const EXISTING: [Option<Existing>; 10] = [
-    None,
-    Some(Existing::Rename),
-    Some(Existing::Skip),
-    Some(Existing::Overwrite),
-    Some(Existing::Sender),
-    Some(Existing::Append),
-    Some(Existing::Newer),
-    Some(Existing::NewerOrLonger),
-    Some(Existing::Different),
-    Some(Existing::DifferentCrc),
-];
+use crate::growth::{self, Growable, end_of};
 
 /// Settings. A role ignores those of the other role, and settings that cannot work together are
 /// refused before any byte is sent.
 #[repr(C)]
+#[derive(Default)]
 pub struct zmodem_options {
     /// sizeof(zmodem_options).
     pub struct_size: usize,
-    /// Passed to `observer` and `decode_name`.
+    /// Passed to `observer`, `decode_name` and `trace`.
     pub user: *mut c_void,
     /// Hears each event, and returns a `ZMODEM_REPLY_*`. Optional.
     pub observer:
@@ -181,14 +106,37 @@ pub struct zmodem_options {
     pub max_files: u32,
     /// Receiver: the most bytes to store in the session.
     pub max_bytes: u64,
+    /// Kept up to date from the session's start to its end, so it must last that long. Optional.
+    /// Not in the small build.
+    pub counts: *mut zmodem_counts,
+    /// Gets each line of a trace, as a string with its LF: all that crosses the line, and what the
+    /// session decided. Written to a file, they are what `zmodem trace` opens. Optional. Not in the
+    /// small build.
+    pub trace: Option<unsafe extern "C" fn(user: *mut c_void, line: *const c_char)>,
+    /// A file that is skipped, by either end and for any reason, fails instead.
+    pub strict: c_int,
+    /// Receiver into a directory: do not sync each file and its folder before the sender is told.
+    pub no_sync: c_int,
+    /// Do not deflate file data, even between two ends of this library.
+    pub no_deflate: c_int,
+    /// Sender: the byte that fills X/YMODEM's last block, 1 to 255 or `ZMODEM_PADDING_ZERO`. The
+    /// default is 0x1A.
+    pub padding: c_int,
+    /// Sender: every X/YMODEM block of data has the same length, even the last one or after errors.
+    pub fixed_blocks: c_int,
+    /// Must be 0.
+    pub reserved: c_int,
 }
 
-/// The caller's options, unless it gave none.
-pub(crate) unsafe fn given<'a>(
-    options: *const zmodem_options,
-) -> Result<Option<&'a zmodem_options>, Error> {
+// SAFETY: it holds only numbers, raw pointers and optional functions.
+unsafe impl Growable for zmodem_options {
+    const FIRST_SIZE: usize = end_of!(zmodem_options, max_bytes);
+}
+
+/// A copy of the caller's options, or the defaults if it gave none.
+pub(crate) unsafe fn given(options: *const zmodem_options) -> Result<zmodem_options, Error> {
     // SAFETY: the header's contract.
-    (!options.is_null()).then(|| unsafe { sized(options) }).transpose()
+    if options.is_null() { Ok(zmodem_options::default()) } else { unsafe { growth::read(options) } }
 }
 
 impl zmodem_options {
@@ -203,6 +151,7 @@ impl zmodem_options {
         options.existing = choose(self.existing, &EXISTING, "existing")?;
         options.fallback = self.fallback != 0;
         options.extension = self.no_extension == 0;
+        options.deflate = self.no_deflate == 0;
         options.text = self.text != 0;
         options.binary = self.binary != 0;
         options.resume = self.resume != 0;
@@ -210,8 +159,19 @@ impl zmodem_options {
         options.resume_unchecked = self.resume_unchecked != 0;
         options.only_existing = self.only_existing != 0;
         options.recursive = self.recursive != 0;
+        options.sync = self.no_sync == 0;
+        options.strict = self.strict != 0;
         options.sparse = self.sparse != 0;
         options.subpacket = self.subpacket;
+        // Without X/YMODEM there are no blocks to fill.
+        if cfg!(any(feature = "full", feature = "xmodem")) {
+            options.padding = match self.padding {
+                0 => options.padding,
+                ZMODEM_PADDING_ZERO => 0,
+                byte => u8::try_from(byte).map_err(|_| invalid("unknown value of padding"))?,
+            };
+            options.fixed_blocks = self.fixed_blocks != 0;
+        }
         options.window = self.window;
         options.pace = self.pace;
         options.adaptive = self.no_adaptive == 0;
@@ -231,6 +191,12 @@ impl zmodem_options {
             options.attention = Attention::new(attention)?;
         } else if !attention.is_empty() {
             return Err(invalid("the small build has no attention sequence"));
+        }
+        if self.reserved != 0 {
+            return Err(invalid("an option is set that this version of the library lacks"));
+        }
+        if !cfg!(feature = "std") && (self.trace.is_some() || !self.counts.is_null()) {
+            return Err(invalid("the small build has no trace and no counts"));
         }
         Ok(())
     }

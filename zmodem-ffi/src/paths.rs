@@ -1,20 +1,21 @@
 //! Real files: paths to send, and a directory to receive into.
 
-use core::ffi::{CStr, c_char, c_int, c_void};
+use core::ffi::{c_char, c_int, c_void};
 use core::mem::MaybeUninit;
 use core::ptr::NonNull;
-use std::path::Path;
 use std::string::String;
 
-use zmodem_core::files::{Compressing, Converting, DirectorySink, FileSource};
-use zmodem_core::{Chunk, Error, ErrorKind, Next, Receiver, Sender, Source};
+use zmodem_core::files::{Compressing, Converting, DirectorySink};
+use zmodem_core::{Error, ErrorKind, Receiver, Sender};
 
-use crate::boundary::{count, items, required};
+use crate::batch::{Paths, to_path};
+use crate::boundary::{count, items};
+use crate::codes::Fallible;
 use crate::control::Control;
-use crate::error::{Fallible, report, zmodem_error};
-use crate::event::Events;
+use crate::error::{report, zmodem_error};
 use crate::handle::{End, OwnedSource, Parts, create, enter, run_once, with, zmodem_session};
 use crate::link::zmodem_link;
+use crate::observer::Events;
 use crate::options::zmodem_options;
 
 /// Sends `count` files over `link`, and returns when the session has ended. 0 means that every file
@@ -92,49 +93,18 @@ pub unsafe extern "C" fn zmodem_session_expect_more(
     more: c_int,
 ) -> c_int {
     // SAFETY: the header's contract.
-    unsafe { with(session, |end| Ok(open_batch(end)?.files.expect_more(more != 0))) }
+    unsafe { with(session, |end| Ok(open_batch(end)?.expect_more(more != 0))) }
 }
 
 fn open_batch(end: &mut dyn End) -> Result<&mut Paths, Error> {
     let is_running = end.result().is_none();
-    end.paths().filter(|paths| is_running && !paths.ended).ok_or_else(|| {
+    end.paths().filter(|paths| is_running && paths.is_open()).ok_or_else(|| {
         Error::from(ErrorKind::WrongState).with_detail("it has no open batch of paths")
     })
 }
 
 pub(crate) type PathSender = Sender<Compressing<Paths>, Events>;
 pub(crate) type DirectoryReceiver = Receiver<Converting<DirectorySink>, Events>;
-
-/// A queue of paths that knows when it is too late to add one.
-pub(crate) struct Paths {
-    files: FileSource,
-    recursive: bool,
-    ended: bool,
-}
-
-impl Paths {
-    unsafe fn add(&mut self, path: *const c_char) -> Result<(), Error> {
-        // SAFETY: the header's contract.
-        self.files.add_path(unsafe { to_path(path) }?, self.recursive)
-    }
-}
-
-impl Source for Paths {
-    fn next(&mut self, lzw: bool) -> Next<'_> {
-        let next = self.files.next(lzw);
-        self.ended = matches!(next, Next::End);
-        next
-    }
-    fn read(&mut self, offset: u64) -> Result<Chunk<'_>, Error> {
-        self.files.read(offset)
-    }
-    fn close(&mut self) {
-        self.files.close();
-    }
-    fn reach(&self) -> Option<u32> {
-        self.files.reach()
-    }
-}
 
 impl OwnedSource for Compressing<Paths> {
     fn paths(&mut self) -> Option<&mut Paths> {
@@ -148,8 +118,7 @@ unsafe fn make_sender(
     paths: *const *const c_char,
     count: usize,
 ) -> Fallible {
-    let mut source =
-        Paths { files: FileSource::new(), recursive: parts.options.recursive, ended: false };
+    let mut source = Paths::new(parts.options.recursive);
     // SAFETY: the header's contract.
     unsafe { items(paths, count)?.iter().try_for_each(|&path| source.add(path))? };
     end.write(Sender::new(parts.options, Compressing::new(source), parts.events));
@@ -163,22 +132,12 @@ unsafe fn make_receiver(
 ) -> Fallible {
     // SAFETY: the header's contract.
     let mut sink = DirectorySink::new(unsafe { to_path(directory) }?, parts.options)?;
-    if let Some(&zmodem_options { decode_name: Some(callback), user, .. }) = parts.given {
+    if let zmodem_options { decode_name: Some(callback), user, .. } = *parts.given {
         let decoder = NameDecoder { callback, user, control: parts.control.into() };
         sink.set_name_decoder(move |name| decoder.decode(name));
     }
     end.write(Receiver::new(parts.options, Converting::new(sink, parts.options), parts.events));
     Ok(())
-}
-
-unsafe fn to_path<'a>(path: *const c_char) -> Result<&'a Path, Error> {
-    // SAFETY: it is a C string.
-    let path = unsafe { CStr::from_ptr(required(NonNull::new(path.cast_mut()))?.as_ptr()) };
-    #[cfg(unix)]
-    let path: &std::ffi::OsStr = std::os::unix::ffi::OsStrExt::from_bytes(path.to_bytes());
-    #[cfg(not(unix))]
-    let path = path.to_str().map_err(|_| crate::boundary::invalid("a path is not UTF-8"))?;
-    Ok(Path::new(path))
 }
 
 struct NameDecoder {

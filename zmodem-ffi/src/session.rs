@@ -6,11 +6,13 @@ use core::mem::MaybeUninit;
 use zmodem_core::{ErrorKind, Role, Signal, Zterm};
 
 use crate::boundary::{UNKNOWN, bytes, bytes_mut, choose, guard, instant, invalid, lend, required};
+use crate::codes::ZMODEM_OK;
 use crate::control::request_cancel;
-use crate::error::{ZMODEM_OK, report, zmodem_error};
-use crate::event::{self, Events};
+use crate::error::{report, zmodem_error};
+use crate::event;
 use crate::handle::{self, create, enter, room_for, with, zmodem_session};
 use crate::link::{self, zmodem_link};
+use crate::observer::Events;
 use crate::options::zmodem_options;
 use crate::sink::CallbackReceiver;
 use crate::source::CallbackSender;
@@ -104,12 +106,12 @@ pub unsafe extern "C" fn zmodem_session_feed(
     used: Option<&mut MaybeUninit<usize>>,
 ) -> c_int {
     // SAFETY: the header's contract.
-    unsafe {
-        with(session, |end| {
-            required(used)?.write(end.feed(instant(now_ms), bytes(input, size)?));
+    guard(|| unsafe {
+        enter(session, |end, control| {
+            required(used)?.write(control.feed(end, instant(now_ms), bytes(input, size)?));
             Ok(())
         })
-    }
+    })
 }
 
 /// Runs the timers, then gives up to `room` bytes for the peer. Call it after every other call,
@@ -123,13 +125,13 @@ pub unsafe extern "C" fn zmodem_session_take_output(
     size: Option<&mut MaybeUninit<usize>>,
 ) -> c_int {
     // SAFETY: the header's contract.
-    unsafe {
-        with(session, |end| {
-            required(size)?
-                .write(end.take_output(instant(now_ms), bytes_mut(output.cast(), room)?));
+    guard(|| unsafe {
+        enter(session, |end, control| {
+            let size = required(size)?;
+            size.write(control.take_output(end, instant(now_ms), bytes_mut(output.cast(), room)?));
             Ok(())
         })
-    }
+    })
 }
 
 /// Returns the `ZMODEM_SIGNAL_*` that is due. Ask before each `zmodem_session_take_output`, which

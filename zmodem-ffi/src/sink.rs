@@ -7,11 +7,14 @@ use core::mem::MaybeUninit;
 use zmodem_core::files::Converting;
 use zmodem_core::{Answer, Error, ErrorKind, Offer, Receiver, Sink};
 
-use crate::boundary::{UNKNOWN, bad_return, choose, file_result, required, sized};
-use crate::error::{Fallible, ZMODEM_OK, zmodem_error};
-use crate::event::{Events, SKIP_REASONS, show_offer, zmodem_offer};
+use crate::boundary::{UNKNOWN, bad_return, choose, file_result, required};
+use crate::codes::{Fallible, ZMODEM_OK};
+use crate::error::zmodem_error;
+use crate::event::{SKIP_REASONS, show_offer, zmodem_offer};
+use crate::growth::{self, Growable, end_of};
 use crate::handle::{Parts, create, run_once, zmodem_session};
 use crate::link::zmodem_link;
+use crate::observer::Events;
 use crate::options::zmodem_options;
 
 /// Send the file from `offset`, unchecked.
@@ -75,6 +78,19 @@ pub struct zmodem_sink {
     pub close: Option<unsafe extern "C" fn(user: *mut c_void, whole: c_int) -> c_int>,
     /// Returns the bytes that can still be stored, or `ZMODEM_UNKNOWN`.
     pub free_space: Option<unsafe extern "C" fn(user: *mut c_void) -> u64>,
+    /// While COMPARE awaits its answer: sets `*crc` to the `zmodem_crc32` of only the first `length`
+    /// bytes. Omen's senders give the CRC only of certain lengths, and without this callback their
+    /// files start again. The small build calls it only with `full`.
+    pub prefix_crc:
+        Option<unsafe extern "C" fn(user: *mut c_void, length: u64, crc: *mut u32) -> c_int>,
+    /// After `close`: returns how much of the file is stored, or `ZMODEM_UNKNOWN`. For a sink whose
+    /// failure can lose what `write` took. The small build calls it only with `full`.
+    pub kept: Option<unsafe extern "C" fn(user: *mut c_void) -> u64>,
+}
+
+// SAFETY: it holds only numbers, raw pointers and optional functions.
+unsafe impl Growable for zmodem_sink {
+    const FIRST_SIZE: usize = end_of!(zmodem_sink, free_space);
 }
 
 /// Receives files into `sink` over `link`, and returns when the session has ended. 0 means that
@@ -114,7 +130,7 @@ unsafe fn make(
     sink: *const zmodem_sink,
 ) -> Fallible {
     // SAFETY: the header's contract.
-    let &sink = unsafe { sized(sink) }?;
+    let sink = unsafe { growth::read(sink) }?;
     required(sink.open.and(sink.write))?;
     #[cfg(feature = "std")]
     let sink = Converting::new(sink, parts.options);
@@ -153,6 +169,13 @@ impl Sink for zmodem_sink {
         answered(returned.unwrap_or(ZMODEM_ANSWER_ACCEPT), &answer)
     }
 
+    #[cfg(feature = "full")]
+    fn prefix_crc(&mut self, length: u64) -> Option<u32> {
+        let mut crc = 0;
+        // SAFETY: as in `open`.
+        (unsafe { self.prefix_crc?(self.user, length, &mut crc) } == ZMODEM_OK).then_some(crc)
+    }
+
     fn write(&mut self, offset: u64, data: &[u8]) -> Result<(), Error> {
         // SAFETY: as in `open`.
         done(unsafe { required(self.write)?(self.user, offset, data.as_ptr().cast(), data.len()) })
@@ -173,6 +196,12 @@ impl Sink for zmodem_sink {
     fn close(&mut self, whole: bool) -> Result<(), Error> {
         // SAFETY: as in `open`.
         self.close.map_or(Ok(()), |close| done(unsafe { close(self.user, whole.into()) }))
+    }
+
+    #[cfg(feature = "full")]
+    fn kept(&self) -> Option<u64> {
+        // SAFETY: as in `open`.
+        Some(unsafe { self.kept?(self.user) }).filter(|&bytes| bytes != UNKNOWN)
     }
 
     fn free_space(&mut self) -> Option<u64> {

@@ -7,11 +7,14 @@ use core::mem::MaybeUninit;
 use zmodem_core::files::{Compressing, Rewindable};
 use zmodem_core::{Chunk, Error, ErrorKind, FileInfo, Next, Sender, Source};
 
-use crate::boundary::{UNKNOWN, bad_return, bytes, count, file_result, required, sized, string};
-use crate::error::{Fallible, zmodem_error};
-use crate::event::{Events, zmodem_file_info};
+use crate::boundary::{UNKNOWN, bad_return, bytes, count, file_result, required, string};
+use crate::codes::Fallible;
+use crate::error::zmodem_error;
+use crate::event::zmodem_file_info;
+use crate::growth::{self, Growable, end_of};
 use crate::handle::{OwnedSource, Parts, create, run_once, zmodem_session};
 use crate::link::zmodem_link;
+use crate::observer::Events;
 use crate::options::zmodem_options;
 
 /// From a source's `next`: a file is now open.
@@ -39,7 +42,8 @@ pub struct zmodem_source {
     /// unless `info` was given no name.
     pub next: Option<unsafe extern "C" fn(user: *mut c_void, info: *mut zmodem_file_info) -> c_int>,
     /// Reads the open file from `offset`, which goes back after an error on the line. Returns the
-    /// count, up to `room`; 0 at the end; or `ZMODEM_READ_LATER`. An error ends the session.
+    /// count, up to `room`; 0 at the end; or `ZMODEM_READ_LATER`. An error ends the session, and so
+    /// does an end before `info->size`, or before bytes that were already read.
     pub read: Option<
         unsafe extern "C" fn(
             user: *mut c_void,
@@ -56,6 +60,11 @@ pub struct zmodem_source {
     /// For a source that keeps its own window: how many bytes back it can read. 0 means any.
     /// If a receiver asks for older bytes, the session ends with `ZMODEM_ERROR_CANNOT_REWIND`.
     pub reach: u32,
+}
+
+// SAFETY: it holds only numbers, raw pointers and optional functions.
+unsafe impl Growable for zmodem_source {
+    const FIRST_SIZE: usize = end_of!(zmodem_source, reach);
 }
 
 /// Sends the files of `source` over `link`, and returns when the session has ended. 0 means that
@@ -98,10 +107,17 @@ unsafe fn make(
     source: *const zmodem_source,
 ) -> Fallible {
     // SAFETY: the header's contract.
-    let table = *unsafe { sized(source) }?;
+    let table = unsafe { growth::read(source) }?;
     required(table.next.and(table.read))?;
-    let source =
-        Callbacks { table, broken: false, cache: [0; _], cache_start: 0, cached: 0, furthest: 0 };
+    let source = Callbacks {
+        table,
+        broken: false,
+        cache: [0; _],
+        cache_start: 0,
+        cached: 0,
+        furthest: 0,
+        announced: 0,
+    };
     #[cfg(feature = "std")]
     let source = Compressing::new(match table.sequential {
         0 => Access::Random(source),
@@ -109,7 +125,7 @@ unsafe fn make(
     });
     #[cfg(not(feature = "std"))]
     if table.sequential != 0 {
-        return Err(crate::error::Failure::Code(crate::error::ZMODEM_ERROR_UNSUPPORTED));
+        return Err(crate::codes::Failure::Code(crate::codes::ZMODEM_ERROR_UNSUPPORTED));
     }
     end.write(Sender::new(parts.options, source, parts.events));
     Ok(())
@@ -125,6 +141,8 @@ pub(crate) struct Callbacks {
     cached: usize,
     /// The end of all that was read from the open file.
     furthest: u64,
+    /// The size that the open file was given, or 0.
+    announced: u64,
 }
 
 impl Callbacks {
@@ -151,8 +169,10 @@ unsafe fn describe<'a>(given: &zmodem_file_info) -> FileInfo<'a> {
     info.size = (given.size != UNKNOWN).then_some(given.size);
     info.modified = (given.modified != 0).then_some(given.modified);
     info.bytes_left = (given.bytes_left != UNKNOWN).then_some(given.bytes_left);
-    (info.files_left, info.mode) = (set(given.files_left), set(given.mode));
-    (info.serial, info.file_type) = (set(given.serial), set(given.file_type));
+    info.files_left = set(given.files_left);
+    info.mode = set(given.mode);
+    info.serial = set(given.serial);
+    info.file_type = set(given.file_type);
     info
 }
 
@@ -161,10 +181,12 @@ impl Source for Callbacks {
         if self.broken {
             return Next::End;
         }
-        (self.cached, self.furthest) = (0, 0);
+        self.cached = 0;
+        self.furthest = 0;
         let mut given = zmodem_file_info::from(&FileInfo::default());
         given.name = core::ptr::null();
         let answer = self.open(&mut given);
+        self.announced = if given.size == UNKNOWN { 0 } else { given.size };
         // SAFETY: the name lasts until the source is next called, which ends the borrow.
         let info = || unsafe { describe(&given) };
         match answer {
@@ -184,12 +206,17 @@ impl Source for Callbacks {
             if self.furthest.saturating_sub(offset) > reach {
                 return Err(ErrorKind::CannotRewind.into());
             }
-            (self.cache_start, self.cached) = (offset, 0);
+            self.cache_start = offset;
+            self.cached = 0;
             // Reading ahead uses up reach, and the sender counts on half of it.
             let room = reach.div_ceil(4).min(self.cache.len() as u64) as usize;
             let buffer = self.cache.as_mut_ptr().cast();
             // SAFETY: the caller's callback, with its own `user` and a buffer of that size.
             match unsafe { required(self.table.read)?(self.table.user, offset, buffer, room) } {
+                0 if offset < self.announced.max(self.furthest) => {
+                    let error = Error::from(ErrorKind::File);
+                    return Err(error.with_detail("the source ended early"));
+                }
                 0 => return Ok(Chunk::End),
                 ZMODEM_READ_LATER => return Ok(Chunk::Later),
                 returned => self.cached = count(file_result(returned)?, room)?,
