@@ -53,6 +53,7 @@ impl<M: Machine> Engine<M> {
                 signal: None,
                 wish: Reply::Continue,
                 ending: checked.is_err().then_some(Ending::at_once()),
+                at_terminal: false,
             },
             machine: machine(),
         }
@@ -95,10 +96,10 @@ impl<M: Machine> Running<'_, M> {
         self.set_time(now);
         let mut used = 0;
         while used < input.len() {
-            let Common { ending, decoder, outbox, now, .. } = &mut *self.cx;
+            let Common { ending, decoder, outbox, now, .. } = &mut *self.cx.common;
             if let Some(ending) = ending {
-                return used
-                    + ending.feed(tail(input, used), *now, decoder, outbox, self.machine.buffer());
+                let (rest, buffer) = (tail(input, used), self.machine.buffer());
+                return used + ending.feed(rest, *now, decoder, outbox, buffer, self.cx.observer);
             }
             let (count, step) = self.machine.feed(&mut self.cx, tail(input, used));
             used += count;
@@ -164,10 +165,10 @@ impl<M: Machine> Running<'_, M> {
     }
 
     fn run_timers(&mut self) {
-        let Common { ending, outbox, watchdog, now, .. } = &mut *self.cx;
+        let Common { ending, outbox, watchdog, now, .. } = &mut *self.cx.common;
         let now = *now;
         if let Some(ending) = ending {
-            return ending.tick(now, outbox);
+            return ending.tick(now, outbox, self.cx.observer);
         }
         if self.machine.waits_for_caller() {
             watchdog.rest();

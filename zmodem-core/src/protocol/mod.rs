@@ -104,6 +104,8 @@ pub(crate) struct Common {
     /// A skip or cancel that the observer asked for, to be carried out between steps.
     wish: Reply,
     ending: Option<Ending>,
+    /// A `Terminal` runs the session, which changes its ending.
+    at_terminal: bool,
 }
 
 /// All that a machine can reach during one call.

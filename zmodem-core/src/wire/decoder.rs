@@ -146,6 +146,11 @@ impl Decoder {
         matches!(self.state, State::Letter | State::Header { .. } | State::Data | State::DataCrc(_))
     }
 
+    /// Whether the last header was a ZDATA.
+    pub(crate) fn in_file(&self) -> bool {
+        self.offset.is_some()
+    }
+
     /// Whether part of a subpacket has been read.
     pub(crate) fn has_data(&self) -> bool {
         self.in_frame() && self.len != 0
