@@ -6,3 +6,9 @@ SESSIONS ?= 1000000
 
 simulate:
 	SESSIONS=$(SESSIONS) $(CARGO) test --profile checked -p zmodem-core --test simulation -- --nocapture
+
+# The tests of files watch the order of syncs, and make them fail.
+.PHONY: strace
+test-ready test-core: strace
+strace:
+	mk/need strace:strace

@@ -156,7 +156,8 @@ pub struct Receiver<K, O = ()> {
 impl<K: Sink, O: Observer> Receiver<K, O> {
     /// A receiver into `sink`. With options that cannot work, it has already ended.
     #[inline(always)]
-    pub fn new(options: &Options, sink: K, observer: O) -> Self {
+    pub fn new(options: &Options, mut sink: K, observer: O) -> Self {
+        sink.begin_batch();
         Self { engine: Engine::receiver(options, sink.converts()), sink, observer }
     }
 

@@ -73,7 +73,8 @@ pub trait Source {
     fn next(&mut self, lzw: bool) -> Next<'_>;
 
     /// Lends the open file's bytes from `offset`, which goes back after an error on the line.
-    /// An error ends the session.
+    /// An error ends the session. [`Chunk::End`] vouches for the file: a source that was cut short
+    /// or has changed gives an error instead.
     fn read(&mut self, offset: u64) -> Result<Chunk<'_>, Error>;
 
     /// The open file has its outcome.
@@ -133,6 +134,9 @@ pub enum Answer {
 
 /// Where a [`Receiver`](crate::Receiver) stores files, one open at a time.
 pub trait Sink {
+    /// A session begins. A sink that serves several in turn can tell their files apart by this.
+    fn begin_batch(&mut self) {}
+
     /// Answers an offer. An error fails this file, and the batch goes on. After any answer but
     /// `Skip`, [`Sink::close`] is called once.
     fn open(&mut self, offer: &Offer<'_>) -> Result<Answer, Error>;
@@ -165,7 +169,8 @@ pub trait Sink {
         Err(Error::from(ErrorKind::CannotRewind).at(offset))
     }
 
-    /// Ends the file. Only when it is `whole` may it be used; an error then fails it.
+    /// Ends the file. Only when it is `whole` may it be used; an error then fails it. The sender is
+    /// told that it is done as soon as this returns, so make it durable first.
     fn close(&mut self, whole: bool) -> Result<(), Error>;
 
     /// Where the file that was just closed went, for [`Event::Finished`](crate::Event).
@@ -225,6 +230,9 @@ macro_rules! forward_through {
         }
 
         impl<T: Sink + ?Sized> Sink for $($pointer)* {
+            fn begin_batch(&mut self) {
+                (**self).begin_batch()
+            }
             fn open(&mut self, offer: &Offer<'_>) -> Result<Answer, Error> {
                 (**self).open(offer)
             }

@@ -33,6 +33,11 @@ impl Rules {
         self.both().any(|rule| rule == Existing::DifferentCrc)
     }
 
+    pub fn appends(self) -> bool {
+        let is_asked = self.caller == Existing::Sender && self.sender == Some(Existing::Append);
+        self.caller == Existing::Append || is_asked
+    }
+
     /// Either end may skip a file, but only the caller can let one be changed.
     pub fn decide(self, offered: Version, existing: Version) -> Action {
         let is_newer = offered.modified > existing.modified;
@@ -50,7 +55,7 @@ impl Rules {
             (Existing::Rename, _) | (Existing::Sender, None | Some(Existing::Rename)) => {
                 Action::Rename
             }
-            (Existing::Append, _) | (Existing::Sender, Some(Existing::Append)) => Action::Append,
+            _ if self.appends() => Action::Append,
             _ => Action::Replace,
         }
     }

@@ -3,7 +3,7 @@
 use std::vec::Vec;
 
 use super::lzw::{Compressor, Expander};
-use super::text::LineEnds;
+use super::text::Text;
 use super::window::{Filled, REACH, Window};
 use crate::bytes::head;
 use crate::error::{Error, ErrorKind};
@@ -96,11 +96,11 @@ impl<S: Source> Source for Compressing<S> {
 /// A sink that expands LZW streams and converts line ends, for the offers that ask.
 ///
 /// A converted file cannot resume, and can go back only to its start. `max_bytes` counts what is
-/// stored.
+/// stored. A file that is not text keeps its line ends; to know that, its first MiB is held back.
 pub struct Converting<K> {
     sink: K,
     expander: Option<Expander>,
-    line_ends: Option<LineEnds>,
+    text: Option<Text>,
     expanded: Vec<u8>,
     converted: Vec<u8>,
     /// Of this file: the session's offset, bytes before any text conversion, and bytes stored.
@@ -117,7 +117,7 @@ impl<K: Sink> Converting<K> {
         Self {
             sink,
             expander: None,
-            line_ends: None,
+            text: None,
             expanded: Vec::new(),
             converted: Vec::new(),
             taken: 0,
@@ -138,13 +138,15 @@ impl<K: Sink> Converting<K> {
     }
 
     fn is_active(&self) -> bool {
-        self.expander.is_some() || self.line_ends.is_some()
+        self.expander.is_some() || self.text.is_some()
     }
 
     fn restart(&mut self, lzw: bool, text: bool) {
-        (self.expander, self.line_ends) =
-            (lzw.then(Expander::new), text.then(|| LineEnds::new(cfg!(windows))));
-        (self.taken, self.unpacked, self.stored) = (0, 0, 0);
+        self.expander = lzw.then(Expander::new);
+        self.text = text.then(|| Text::new(cfg!(windows)));
+        self.taken = 0;
+        self.unpacked = 0;
+        self.stored = 0;
         self.expanded.clear();
     }
 
@@ -161,23 +163,35 @@ impl<K: Sink> Converting<K> {
     fn drain(&mut self, is_last: bool) -> Result<(), Error> {
         self.unpacked += self.expanded.len() as u64;
         self.converted.clear();
-        match &mut self.line_ends {
-            Some(line_ends) => {
-                line_ends.convert(&self.expanded, &mut self.converted);
+        match &mut self.text {
+            Some(text) => {
+                text.convert(&self.expanded, &mut self.converted)?;
                 if is_last {
-                    line_ends.finish(&mut self.converted);
+                    text.finish(&mut self.converted);
                 }
             }
             None => core::mem::swap(&mut self.converted, &mut self.expanded),
         }
         self.expanded.clear();
-        let offset = self.stored;
-        self.take_room(self.converted.len())?;
-        if self.converted.is_empty() { Ok(()) } else { self.sink.write(offset, &self.converted) }
+        self.store_converted()
+    }
+
+    fn store_converted(&mut self) -> Result<(), Error> {
+        for start in (0..self.converted.len()).step_by(STEP) {
+            let end = self.converted.len().min(start + STEP);
+            let offset = self.stored;
+            self.take_room(end - start)?;
+            self.sink.write(offset, &self.converted[start..end])?;
+        }
+        Ok(())
     }
 }
 
 impl<K: Sink> Sink for Converting<K> {
+    fn begin_batch(&mut self) {
+        self.sink.begin_batch();
+    }
+
     fn open(&mut self, offer: &Offer<'_>) -> Result<Answer, Error> {
         self.restart(offer.lzw, offer.text);
         let is_plain = !self.is_active();
@@ -194,6 +208,10 @@ impl<K: Sink> Sink for Converting<K> {
             );
         }
         Ok(answer)
+    }
+
+    fn prefix_crc(&mut self, length: u64) -> Option<u32> {
+        if self.is_active() { None } else { self.sink.prefix_crc(length) }
     }
 
     fn compared(&mut self, matched: Option<u64>) -> Result<Answer, Error> {
@@ -231,8 +249,9 @@ impl<K: Sink> Sink for Converting<K> {
         };
         let kept = self.stored - forgotten;
         self.room = self.room.saturating_add(forgotten);
-        self.restart(self.expander.is_some(), self.line_ends.is_some());
-        (self.taken, self.stored) = (reached, kept);
+        self.restart(self.expander.is_some(), self.text.is_some());
+        self.taken = reached;
+        self.stored = kept;
         Ok(reached)
     }
 
@@ -245,11 +264,25 @@ impl<K: Sink> Sink for Converting<K> {
                 .and_then(|()| self.drain(true)),
             false => Ok(()),
         };
+        if let (false, Some(text)) = (whole, &mut self.text) {
+            // A failure keeps what has arrived.
+            self.converted.clear();
+            text.take_as_text(&mut self.converted);
+            let _ = self.store_converted();
+        }
         finished.and(self.sink.close(whole && finished.is_ok()))
     }
 
     fn stored_as(&self) -> Option<&[u8]> {
         self.sink.stored_as()
+    }
+
+    fn kept(&self) -> Option<u64> {
+        self.sink.kept().or(self.is_active().then_some(self.stored))
+    }
+
+    fn converted(&self) -> bool {
+        self.text.as_ref().is_some_and(Text::has_changed) || self.sink.converted()
     }
 
     fn free_space(&mut self) -> Option<u64> {

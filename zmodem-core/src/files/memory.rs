@@ -22,6 +22,7 @@ pub struct MemoryFile {
 pub struct MemorySink {
     files: Vec<MemoryFile>,
     room: u64,
+    room_for_names: usize,
 }
 
 impl Default for MemorySink {
@@ -38,7 +39,7 @@ impl MemorySink {
 
     /// A sink for up to `limit` bytes of content.
     pub fn with_limit(limit: u64) -> Self {
-        Self { files: Vec::new(), room: limit }
+        Self { files: Vec::new(), room: limit, room_for_names: NAMES_SIZE }
     }
 
     /// Every file that was accepted, in order.
@@ -56,8 +57,9 @@ impl MemorySink {
     }
 }
 
-/// Empty files take memory too, so their number is bounded.
+/// Empty files take memory too, so their number is bounded, and so are their names.
 const MOST_FILES: usize = 1 << 16;
+const NAMES_SIZE: usize = 4 << 20;
 
 fn full() -> Error {
     ErrorKind::Limit.because("too much to keep in memory")
@@ -68,6 +70,8 @@ impl Sink for MemorySink {
         if offer.info.size > Some(self.room) || self.files.len() >= MOST_FILES {
             return Err(full());
         }
+        let room_for_names = self.room_for_names.checked_sub(offer.info.name.len());
+        self.room_for_names = room_for_names.ok_or_else(full)?;
         self.files.push(MemoryFile { name: offer.info.name.to_vec(), ..MemoryFile::default() });
         Ok(Answer::Accept)
     }

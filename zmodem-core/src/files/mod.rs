@@ -3,15 +3,21 @@
 //! A program that wants every option to work sends from `Compressing::new(FileSource)` and
 //! receives into `Converting::new(DirectorySink)`.
 
+mod append;
+mod batch;
 mod conflict;
+mod content;
 mod converting;
 mod directory;
+mod disk;
+mod incoming;
 mod lzw;
 mod memory;
 mod names;
 mod part;
 mod source;
 mod text;
+mod watch;
 mod window;
 
 pub use converting::{Compressing, Converting};

@@ -91,10 +91,47 @@ fn fit(name: &str, mark: &str) -> String {
     format!("{}{mark}{extension}", cut(stem, LONGEST - mark.len() - extension.len()))
 }
 
-/// `a.txt`, then `a.1.txt`, `a.2.txt` and so on.
-pub fn alternatives(name: &str) -> impl Iterator<Item = String> {
-    core::iter::once(name.to_string())
-        .chain((1..10_000).map(|number| fit(name, &format!(".{number}"))))
+/// How a file is renamed when its name is taken.
+#[derive(Clone, Copy)]
+pub enum Numbering {
+    /// `a.1.txt`, `a.2.txt` and so on.
+    BeforeExtension,
+    /// `a.txt.0`, `a.txt.1` and so on.
+    AfterExtension,
+}
+
+impl Numbering {
+    /// The name itself for 0, and then its alternatives.
+    pub fn name(self, name: &str, number: u64) -> String {
+        match (self, number) {
+            (_, 0) => name.to_string(),
+            (Self::BeforeExtension, _) => fit(name, &format!(".{number}")),
+            (Self::AfterExtension, _) => {
+                let mark = format!(".{}", number - 1);
+                [cut(name, LONGEST - mark.len()), &mark].concat()
+            }
+        }
+    }
+
+    /// An alternative that is free and follows one that is taken, as `name` is. It doubles and then
+    /// halves, so that the thousandth file of one name costs twenty looks and not a thousand.
+    pub fn free_name(self, name: &str, mut is_taken: impl FnMut(&str) -> bool) -> String {
+        let mut taken: u64 = 0;
+        let mut free: u64 = 1;
+        while free < 1 << 40 && is_taken(&self.name(name, free)) {
+            taken = free;
+            free *= 2;
+        }
+        while free - taken > 1 {
+            let middle = taken.midpoint(free);
+            if is_taken(&self.name(name, middle)) {
+                taken = middle;
+            } else {
+                free = middle;
+            }
+        }
+        self.name(name, free)
+    }
 }
 
 /// The name of the part. Where the suffix does not fit, a CRC of the name stands for its end.
@@ -127,6 +164,25 @@ mod tests {
             assert_eq!(split(offered, false, true).1, stored);
             assert_eq!(split(offered, false, false).1, offered);
         }
+    }
+
+    #[test]
+    fn many_files_of_one_name_are_numbered_in_order_with_few_looks_each() {
+        let mut taken = std::collections::HashSet::new();
+        for number in 1..=12_000 {
+            let mut looks = 0;
+            let free = Numbering::BeforeExtension.free_name("a.txt", |name| {
+                looks += 1;
+                taken.contains(name)
+            });
+            assert_eq!(free, format!("a.{number}.txt"));
+            assert!(looks <= 28, "{looks} looks for {free}");
+            taken.insert(free);
+        }
+        assert_eq!(
+            Numbering::AfterExtension.free_name("a.txt", |name| name == "a.txt.0"),
+            "a.txt.1"
+        );
     }
 
     #[test]

@@ -1,13 +1,14 @@
 //! A queue of files to send.
 
+use core::any::Any;
 use std::boxed::Box;
 use std::collections::VecDeque;
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::time::UNIX_EPOCH;
 use std::vec::Vec;
 
+use super::content::{self, Content};
 use super::file_error;
 use super::window::{Filled, REACH, Window};
 use crate::bytes::{CACHE_LINE, cache_line_gap, tail};
@@ -18,31 +19,32 @@ use crate::wire::FileInfo;
 /// Large enough to make the system calls cheap, small enough to stay in the processor's cache.
 const READ_SIZE: usize = 64 << 10;
 
-trait Seekable: Read + Seek + Send {}
-impl<T: Read + Seek + Send> Seekable for T {}
-
-enum Content {
-    /// Opened when its turn comes, so that a batch needs one descriptor.
-    Path(PathBuf),
-    Bytes(Vec<u8>),
-    /// `origin` is where the file starts in the reader; `position` where the reader stands in the file.
-    Seekable {
-        reader: Box<dyn Seekable>,
-        origin: u64,
-        position: u64,
-    },
-    Stream(Box<dyn Read + Send>),
-}
-
 struct Entry {
     name: Vec<u8>,
-    /// All but the name.
-    info: FileInfo<'static>,
+    /// What the caller says of it, which counts for more than what the file says.
+    given: FileInfo<'static>,
+    /// What the file says of itself.
+    found: FileInfo<'static>,
     content: Content,
+}
+
+impl Entry {
+    /// All but the name.
+    fn info(&self) -> FileInfo<'static> {
+        FileInfo {
+            size: self.given.size.or(self.found.size),
+            modified: self.given.modified.or(self.found.modified),
+            mode: self.given.mode.or(self.found.mode),
+            ..self.given
+        }
+    }
 }
 
 /// A [`Source`] of paths, bytes and readers, sent in the order added. Files can be added while
 /// the session runs.
+///
+/// A file fails if it ends before its size. A path or a [`File`] also fails if it changes while it
+/// is sent, unless it only grows.
 #[derive(Default)]
 pub struct FileSource {
     queue: VecDeque<Entry>,
@@ -86,45 +88,50 @@ impl FileSource {
         Ok(())
     }
 
+    /// Adds the file at `path` under the name in `info`, whose other fields replace the file's own
+    /// where they are set.
+    pub fn add_path_as(
+        &mut self,
+        info: &FileInfo<'_>,
+        path: impl AsRef<Path>,
+    ) -> Result<(), Error> {
+        let mut found = Vec::new();
+        walk(path.as_ref(), Vec::new(), false, &mut found)?;
+        found.into_iter().for_each(|entry| self.add(info, entry.found, entry.content));
+        Ok(())
+    }
+
     /// Adds a file from memory.
     pub fn add_bytes(&mut self, name: &[u8], data: Vec<u8>) {
         let info = FileInfo { size: Some(data.len() as u64), ..FileInfo::new(name) };
-        self.add(&info, Content::Bytes(data));
+        self.add(&info, FileInfo::default(), Content::Bytes(data));
     }
 
     /// Adds what `reader` has from its present position on. Without a size in `info`, it is measured.
     pub fn add_reader(
         &mut self,
         info: &FileInfo<'_>,
-        mut reader: impl Read + Seek + Send + 'static,
+        reader: impl Read + Seek + Send + 'static,
     ) -> Result<(), Error> {
-        let mut measure = || Ok((reader.stream_position()?, reader.seek(SeekFrom::End(0))?));
-        let (origin, end) = measure()
-            .map_err(|cause: io::Error| Error::from_io(ErrorKind::File, &cause).about(info.name))?;
-        let size = info.size.or(Some(end.saturating_sub(origin)));
-        self.add(
-            &FileInfo { size, ..*info },
-            Content::Seekable { reader: Box::new(reader), origin, position: u64::MAX },
-        );
+        let (size, content) = measure(reader)
+            .map_err(|cause| Error::from_io(ErrorKind::File, &cause).about(info.name))?;
+        self.add(info, FileInfo { size, ..FileInfo::default() }, content);
         Ok(())
     }
 
     /// Adds a stream that cannot seek. Its last MiB is kept for recovery. While it fails with
     /// `WouldBlock`, the peer is kept waiting.
     pub fn add_stream(&mut self, info: &FileInfo<'_>, reader: impl Read + Send + 'static) {
-        self.add(info, Content::Stream(Box::new(reader)));
+        self.add(info, FileInfo::default(), Content::Stream(Box::new(reader)));
     }
 
-    fn add(&mut self, info: &FileInfo<'_>, content: Content) {
-        self.push(Entry {
-            name: info.name.to_vec(),
-            info: FileInfo { name: &[], ..*info },
-            content,
-        });
+    fn add(&mut self, info: &FileInfo<'_>, found: FileInfo<'static>, content: Content) {
+        let given = FileInfo { name: &[], ..*info };
+        self.push(Entry { name: info.name.to_vec(), given, found, content });
     }
 
     fn push(&mut self, entry: Entry) {
-        self.queued_bytes = self.queued_bytes.wrapping_add(entry.info.size.unwrap_or(0));
+        self.queued_bytes = self.queued_bytes.wrapping_add(entry.info().size.unwrap_or(0));
         self.queue.push_back(entry);
     }
 }
@@ -137,7 +144,12 @@ fn walk(path: &Path, name: Vec<u8>, recursive: bool, found: &mut Vec<Entry>) -> 
         if metadata.is_file() {
             File::open(path).map_err(failure)?;
         }
-        found.push(Entry { name, info: describe(&metadata), content: Content::Path(path.into()) });
+        found.push(Entry {
+            name,
+            given: FileInfo::default(),
+            found: content::describe(&metadata),
+            content: Content::Path(path.into()),
+        });
         return Ok(());
     }
     if !recursive {
@@ -160,36 +172,17 @@ fn walk(path: &Path, name: Vec<u8>, recursive: bool, found: &mut Vec<Entry>) -> 
     Ok(())
 }
 
-fn describe(metadata: &Metadata) -> FileInfo<'static> {
-    if !metadata.is_file() {
-        return FileInfo::default();
+/// The size and content of what `reader` has from its present position on.
+fn measure(mut reader: impl Read + Seek + Send + 'static) -> io::Result<(Option<u64>, Content)> {
+    // Only a real file can say whether it has changed.
+    if let Some(file) = (&reader as &dyn Any).downcast_ref::<File>()
+        && file.metadata()?.is_file()
+    {
+        return content::of_file(file.try_clone()?).map(|(info, content)| (info.size, content));
     }
-    #[cfg(unix)]
-    let mode = Some(std::os::unix::fs::MetadataExt::mode(metadata));
-    #[cfg(not(unix))]
-    let mode = None;
-    let modified = metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-    FileInfo {
-        size: Some(metadata.len()),
-        modified: modified.map(|since| since.as_secs()),
-        mode,
-        ..FileInfo::default()
-    }
-}
-
-fn open(path: &Path) -> io::Result<(FileInfo<'static>, Content)> {
-    let file = File::open(path)?;
-    let metadata = file.metadata()?;
-    if metadata.is_file() {
-        return Ok((
-            describe(&metadata),
-            Content::Seekable { reader: Box::new(file), origin: 0, position: 0 },
-        ));
-    }
-    // A pipe with nothing in it must not stop the session from answering the peer.
-    #[cfg(unix)]
-    rustix::fs::fcntl_setfl(&file, rustix::fs::OFlags::NONBLOCK)?;
-    Ok((FileInfo::default(), Content::Stream(Box::new(file))))
+    let origin = reader.stream_position()?;
+    let size = reader.seek(SeekFrom::End(0))?.saturating_sub(origin);
+    Ok((Some(size), Content::Seekable { reader: Box::new(reader), origin, position: u64::MAX }))
 }
 
 /// `None` if there is nothing yet.
@@ -204,61 +197,83 @@ fn read_some(reader: &mut dyn Read, buffer: &mut [u8]) -> io::Result<Option<usiz
     }
 }
 
+/// Room for one read, from the start of a cache line.
+fn aligned(cache: &mut Vec<u8>) -> &mut [u8] {
+    cache.resize(READ_SIZE + CACHE_LINE, 0);
+    let gap = cache_line_gap(cache);
+    &mut cache[gap..gap + READ_SIZE]
+}
+
+fn chunk_of(data: &[u8]) -> Chunk<'_> {
+    if data.is_empty() { Chunk::End } else { Chunk::Data(data) }
+}
+
 impl Source for FileSource {
     fn next(&mut self, _: bool) -> Next<'_> {
         let Some(entry) = self.queue.pop_front() else {
             return if self.expects_more { Next::Later } else { Next::End };
         };
-        self.queued_bytes = self.queued_bytes.wrapping_sub(entry.info.size.unwrap_or(0));
+        self.queued_bytes = self.queued_bytes.wrapping_sub(entry.info().size.unwrap_or(0));
         self.cached = 0;
         self.window.clear();
         let entry = self.current.insert(entry);
         if let Content::Path(path) = &entry.content {
-            match open(path) {
-                Ok(opened) => (entry.info, entry.content) = opened,
+            match content::open(path) {
+                Ok((found, content)) => {
+                    entry.found = found;
+                    entry.content = content;
+                }
                 Err(cause) => return Next::Failed(&entry.name, file_error(path, &cause)),
             }
         }
+        let info = entry.info();
         let files_left = u32::try_from(self.queue.len() + 1).ok();
-        let bytes_left = Some(self.queued_bytes.saturating_add(entry.info.size.unwrap_or(0)));
-        Next::File(FileInfo { name: &entry.name, files_left, bytes_left, ..entry.info })
+        let bytes_left = Some(self.queued_bytes.saturating_add(info.size.unwrap_or(0)));
+        Next::File(FileInfo { name: &entry.name, files_left, bytes_left, ..info })
     }
 
     fn read(&mut self, offset: u64) -> Result<Chunk<'_>, Error> {
-        let Entry { name, content, .. } = self.current.as_mut().ok_or(ErrorKind::WrongState)?;
-        let failure = |cause| Error::from_io(ErrorKind::File, &cause).about(name);
-        self.cache.resize(READ_SIZE + CACHE_LINE, 0);
-        let gap = cache_line_gap(&self.cache);
-        let cache = &mut self.cache[gap..gap + READ_SIZE];
-        let data = match content {
+        let entry = self.current.as_mut().ok_or(ErrorKind::WrongState)?;
+        let least = entry.given.size.max(entry.found.size).unwrap_or(0);
+        let failure = |cause| Error::from_io(ErrorKind::File, &cause).about(&entry.name);
+        let chunk = match &mut entry.content {
             Content::Path(_) => return Err(ErrorKind::WrongState.into()),
-            Content::Bytes(bytes) => tail(bytes, usize::try_from(offset).unwrap_or(usize::MAX)),
+            Content::Bytes(bytes) => {
+                chunk_of(tail(bytes, usize::try_from(offset).unwrap_or(usize::MAX)))
+            }
             Content::Seekable { reader, origin, position } => {
                 if offset.wrapping_sub(self.cache_start) >= self.cached as u64 {
+                    self.cached = 0;
                     if core::mem::replace(position, offset) != offset {
-                        reader
-                            .seek(SeekFrom::Start(origin.saturating_add(offset)))
-                            .map_err(failure)?;
+                        let start = SeekFrom::Start(origin.saturating_add(offset));
+                        reader.seek(start).map_err(failure)?;
                     }
-                    let Some(count) = read_some(reader, cache).map_err(failure)? else {
-                        return Ok(Chunk::Later);
-                    };
-                    (self.cache_start, self.cached, *position) =
-                        (offset, count, offset + count as u64);
+                    let read = read_some(reader, aligned(&mut self.cache)).map_err(failure)?;
+                    let Some(count) = read else { return Ok(Chunk::Later) };
+                    self.cache_start = offset;
+                    self.cached = count;
+                    *position = offset + count as u64;
                 }
-                &cache[(offset - self.cache_start) as usize..self.cached]
+                chunk_of(
+                    &aligned(&mut self.cache)[(offset - self.cache_start) as usize..self.cached],
+                )
             }
-            Content::Stream(reader) => {
-                return self.window.read(offset, |_, bytes| {
-                    let count = read_some(reader, cache).map_err(failure)?;
-                    bytes.extend_from_slice(&cache[..count.unwrap_or(0)]);
-                    Ok(count.map_or(Filled::Later, |count| {
-                        if count == 0 { Filled::End } else { Filled::More }
-                    }))
-                });
-            }
+            Content::Stream(reader) => self.window.read(offset, |_, bytes| {
+                let cache = aligned(&mut self.cache);
+                let count = read_some(reader, cache).map_err(failure)?;
+                bytes.extend_from_slice(&cache[..count.unwrap_or(0)]);
+                Ok(match count {
+                    None => Filled::Later,
+                    Some(0) => Filled::End,
+                    Some(_) => Filled::More,
+                })
+            })?,
         };
-        Ok(if data.is_empty() { Chunk::End } else { Chunk::Data(data) })
+        if matches!(chunk, Chunk::End) && offset < least {
+            let reason = std::format!("it ended before its size of {least} bytes");
+            return Err(failure(io::Error::other(reason)));
+        }
+        Ok(chunk)
     }
 
     fn close(&mut self) {

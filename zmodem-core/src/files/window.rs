@@ -28,7 +28,8 @@ pub(super) struct Window {
 impl Window {
     pub fn clear(&mut self) {
         self.bytes.clear();
-        (self.start, self.ended) = (0, false);
+        self.start = 0;
+        self.ended = false;
     }
 
     pub fn has_forgotten(&self, offset: u64) -> bool {

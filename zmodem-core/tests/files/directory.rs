@@ -1,95 +1,10 @@
 //! The directory sink and the file source, on a real file system.
 
-#![cfg(unix)]
-
-use std::collections::BTreeMap;
 use std::fs;
-use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
-use std::path::{Path, PathBuf};
-use std::time::UNIX_EPOCH;
+use std::os::unix::fs::{MetadataExt, symlink};
 
+use crate::place::*;
 use crate::support::*;
-
-const DATE: u64 = 1_000_000_000;
-
-/// A target directory inside an outer one, in which nothing may appear.
-struct Place(tempfile::TempDir);
-
-impl Place {
-    fn with(files: &[(&str, &[u8])]) -> Self {
-        let place = Self(tempfile::tempdir().unwrap());
-        fs::create_dir(place.path("")).unwrap();
-        for (name, data) in files {
-            fs::write(place.path(name), data).unwrap();
-            fs::File::open(place.path(name))
-                .unwrap()
-                .set_modified(UNIX_EPOCH + seconds(DATE as f64))
-                .unwrap();
-        }
-        place
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join("target").join(name)
-    }
-
-    fn sink(&self, options: &Options) -> DirectorySink {
-        DirectorySink::new(self.path(""), options).unwrap()
-    }
-
-    fn pair(
-        &self,
-        info: FileInfo<'_>,
-        data: &[u8],
-        sending: impl FnOnce(&mut Options),
-        receiving: impl FnOnce(&mut Options),
-    ) -> Pair<DirectorySink> {
-        let (mut source, receiving) = (FileSource::new(), options(receiving));
-        source.add_reader(&info, std::io::Cursor::new(data.to_vec())).unwrap();
-        Pair::of(
-            source,
-            self.sink(&receiving),
-            serial(921_600, 0.002),
-            &options(sending),
-            &receiving,
-        )
-    }
-
-    /// Receives `data` as `f`.
-    fn receive(
-        &self,
-        data: &[u8],
-        sending: impl FnOnce(&mut Options),
-        receiving: impl FnOnce(&mut Options),
-    ) -> Pair<DirectorySink> {
-        let mut pair = self.pair(FileInfo::new(b"f"), data, sending, receiving);
-        pair.succeeds();
-        pair
-    }
-
-    #[track_caller]
-    fn holds(&self, expected: &[(&str, &[u8])]) {
-        fn walk(path: &Path, root: &Path, found: &mut BTreeMap<String, Vec<u8>>) {
-            if path.is_symlink() {
-            } else if path.is_dir() {
-                fs::read_dir(path)
-                    .unwrap()
-                    .for_each(|entry| walk(&entry.unwrap().path(), root, found));
-            } else {
-                found.insert(
-                    path.strip_prefix(root).unwrap_or(path).to_str().unwrap().into(),
-                    fs::read(path).unwrap(),
-                );
-            }
-        }
-        let mut found = BTreeMap::new();
-        walk(self.0.path(), &self.path(""), &mut found);
-        let expected: BTreeMap<String, Vec<u8>> =
-            expected.iter().map(|(name, data)| (name.to_string(), data.to_vec())).collect();
-        assert_eq!(found.keys().collect::<Vec<_>>(), expected.keys().collect::<Vec<_>>());
-        assert!(found == expected, "the contents differ");
-    }
-}
 
 fn offer_named(sink: DirectorySink, options: &Options, name: &[u8]) -> Receiving<DirectorySink> {
     let mut receiver = receiving_into(sink, options);
@@ -164,13 +79,21 @@ fn nothing_is_written_through_a_link() {
 
 #[test]
 fn date_and_permissions_survive_without_set_id_bits() {
-    for (mode, kept) in [(0o100644, 0o644), (0o755, 0o755), (0o104755, 0o755), (0o103400, 0o400)] {
-        let (place, mut info) = (Place::with(&[]), FileInfo::new(b"f"));
-        (info.mode, info.modified) = (Some(mode), Some(DATE));
-        place.pair(info, b"data", |_| {}, |_| {}).succeeds();
-        let metadata = fs::metadata(place.path("f")).unwrap();
-        assert_eq!((metadata.mode() & 0o7777, metadata.mtime()), (kept, DATE as i64));
-    }
+    under("umask 027;", || {
+        for (mode, kept) in
+            [(0o100666, 0o640), (0o777, 0o750), (0o104755, 0o750), (0o103400, 0o400)]
+        {
+            // A part that is already there was not created under this umask.
+            for place in [Place::with(&[]), Place::with(&[("f.zmpart", b"da")])] {
+                let mut info = FileInfo::new(b"f");
+                info.mode = Some(mode);
+                info.modified = Some(DATE);
+                place.pair(info, b"data", |_| {}, |_| {}).succeeds();
+                let metadata = fs::metadata(place.path("f")).unwrap();
+                assert_eq!((metadata.mode() & 0o7777, metadata.mtime()), (kept, DATE as i64));
+            }
+        }
+    });
     let place = Place::with(&[]);
     place.receive(b"data", |_| {}, |_| {});
     let metadata = fs::metadata(place.path("f")).unwrap();
@@ -405,22 +328,6 @@ fn a_missing_path_is_an_error_that_names_it() {
     );
     pair.run();
     assert_eq!((kind(pair.sender.result()), pair.received()), (ErrorKind::File, vec![&b"2"[..]]));
-}
-
-fn into(folder: &tempfile::TempDir, options: &Options) -> Receiving<DirectorySink> {
-    receiving_into(DirectorySink::new(folder.path(), options).unwrap(), options)
-}
-
-#[test]
-fn an_append_does_not_copy_a_private_file_into_a_public_part() {
-    let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("f"), b"secret").unwrap();
-    fs::set_permissions(folder.path().join("f"), fs::Permissions::from_mode(0o600)).unwrap();
-    let mut receiver = into(&folder, &options(|o| o.existing = Some(Existing::Append)));
-    receiver.say(&[&zfile("f", 4), CANCEL].concat());
-    let part = folder.path().join("f.zmpart");
-    assert_eq!(fs::read(&part).unwrap(), b"secret");
-    assert_eq!(fs::metadata(part).unwrap().permissions().mode() & 0o777, 0o600);
 }
 
 #[test]
