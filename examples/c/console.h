@@ -4,13 +4,11 @@
 
 #include <signal.h>
 #include <stdio.h>
-#include <termios.h>
 #include <unistd.h>
 #include <zmodem/zmodem.h>
 
 static zmodem_link console;
-static struct termios console_modes;
-static int console_is_terminal;
+static zmodem_raw_mode console_modes;
 
 static void console_cancel(int signal_number)
 {
@@ -28,21 +26,14 @@ static zmodem_link *console_open(void)
     sigaction(SIGINT, &cancel, NULL);
     sigaction(SIGTERM, &cancel, NULL);
     sigaction(SIGHUP, &cancel, NULL);
-
-    console_is_terminal = tcgetattr(STDIN_FILENO, &console_modes) == 0;
-    if (console_is_terminal) {
-        struct termios raw = console_modes;
-        cfmakeraw(&raw);
-        tcsetattr(STDIN_FILENO, TCSADRAIN, &raw);
-    }
+    zmodem_raw_mode_enter(&console_modes, STDIN_FILENO, NULL);
     return &console;
 }
 
 /* Restores the terminal, reports any failure, and returns the exit status. */
 static int console_close(const char *program, const zmodem_error *error)
 {
-    if (console_is_terminal)
-        tcsetattr(STDIN_FILENO, TCSADRAIN, &console_modes);
+    zmodem_raw_mode_restore(&console_modes);
     if (error->code != ZMODEM_OK)
         fprintf(stderr, "%s: %s\n", program, error->message);
     return error->code != ZMODEM_OK;

@@ -61,10 +61,14 @@ pub(crate) fn request_cancel(cancels: &AtomicU32) {
     cancels.store(cancels.load(Relaxed).min(1) + 1, Relaxed);
 }
 
-pub(crate) fn deliver_cancels(cancels: &AtomicU32, session: &mut dyn Session) {
+pub(crate) fn take_cancels(cancels: &AtomicU32) -> u32 {
     let count = cancels.load(Relaxed).min(2);
     if count != 0 {
         cancels.store(0, Relaxed);
-        (0..count).for_each(|_| session.cancel());
     }
+    count
+}
+
+pub(crate) fn deliver_cancels(cancels: &AtomicU32, session: &mut dyn Session) {
+    (0..take_cancels(cancels)).for_each(|_| session.cancel());
 }

@@ -27,6 +27,12 @@ pub mod event;
 pub mod link;
 
 #[cfg(feature = "std")]
+pub mod port;
+
+#[cfg(feature = "std")]
+pub mod raw_mode;
+
+#[cfg(feature = "std")]
 pub mod paths;
 
 pub mod source;
@@ -53,6 +59,9 @@ mod handle;
 #[cfg(all(feature = "no-backtrace", target_os = "linux"))]
 mod no_backtrace;
 mod observer;
+/// cbindgen:ignore
+#[cfg(feature = "std")]
+mod serial;
 #[cfg(feature = "std")]
 mod trace;
 

@@ -74,10 +74,39 @@ unsafe impl Growable for zmodem_link {
     const FIRST_SIZE: usize = end_of!(zmodem_link, private_call);
 }
 
+/// What carries a link's bytes, as `private_fds` says.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "std"), expect(dead_code))]
+pub(crate) enum Stream {
+    Callbacks,
+    /// The caller's, to read and to write.
+    Descriptors([c_int; 2]),
+    /// A serial port that the link owns.
+    Port(c_int),
+}
+
+impl Stream {
+    const DESCRIPTORS: c_int = 1;
+    const PORT: c_int = 2;
+
+    /// Fills the caller's link, whose size is not known.
+    pub(crate) unsafe fn make_link(self, link: NonNull<zmodem_link>) {
+        let private_fds = match self {
+            Self::Callbacks => [0; 3],
+            Self::Descriptors([input, output]) => [Self::DESCRIPTORS, input, output],
+            Self::Port(number) => [Self::PORT, number, 0],
+        };
+        let struct_size = zmodem_link::FIRST_SIZE;
+        let filled = zmodem_link { struct_size, private_fds, ..zmodem_link::default() };
+        // SAFETY: the header's contract.
+        unsafe { growth::write_first(link, &filled) };
+    }
+}
+
 /// The caller's link. It is used in place, since another thread may cancel it, and a field at a
 /// time, since it may be shorter than ours.
 #[derive(Clone, Copy)]
-struct Line(*const zmodem_link);
+pub(crate) struct Line(*const zmodem_link);
 
 /// Borrows a field that every caller's link has.
 macro_rules! field {
@@ -93,7 +122,7 @@ macro_rules! field {
 /// Makes `link`, which needs no initialising, one over two descriptors. They may be the same: pipes,
 /// a socket or a terminal. `user`, `leftover` and `pending` can be set afterwards. Unix only.
 ///
-/// The descriptors stay the caller's, and so do terminal modes and SIGPIPE. `output` is
+/// The descriptors stay the caller's, and so do SIGPIPE and `zmodem_raw_mode_enter`. `output` is
 /// non-blocking during a call, and restored after it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zmodem_link_from_fds(
@@ -108,13 +137,8 @@ pub unsafe extern "C" fn zmodem_link_from_fds(
         if input < 0 || output < 0 {
             return Err(invalid("a descriptor is negative").into());
         }
-        let filled = zmodem_link {
-            struct_size: zmodem_link::FIRST_SIZE,
-            private_fds: [true.into(), input, output],
-            ..zmodem_link::default()
-        };
         // SAFETY: the header's contract.
-        Ok(unsafe { growth::write_first(required(link)?, &filled) })
+        Ok(unsafe { Stream::Descriptors([input, output]).make_link(required(link)?) })
     })
 }
 
@@ -171,29 +195,14 @@ pub(crate) unsafe fn run(
     }
     let call = Call { control, returned: [const { Cell::new(0) }; _], returned_len: Cell::new(0) };
     let previous = running.replace(ptr::from_ref(&call).cast());
-    let result = catch(|| {
-        #[cfg(all(unix, feature = "std"))]
-        if let [1, input @ (0..), output @ (0..)] = *field!(link, private_fds) {
-            // SAFETY: the caller keeps them open during the call.
-            let [input, output] =
-                [input, output].map(|fd| unsafe { std::os::fd::BorrowedFd::borrow_raw(fd) });
-            return link.pump(
-                &mut zmodem_core::link::FdLink::new(input, output)?,
-                &call,
-                outer,
-                session,
-            );
-        }
-        required(field!(link, read).and(*field!(link, write)))?;
-        link.pump(&mut { link }, &call, outer, session)
-    });
+    let result = catch(|| link.with_stream(|stream| link.pump(stream, &call, outer, session)));
     running.set(previous);
     result
 }
 
 impl Line {
     /// `link` must stay put while the result is used.
-    unsafe fn new(link: *const zmodem_link) -> Result<Self, Error> {
+    pub(crate) unsafe fn new(link: *const zmodem_link) -> Result<Self, Error> {
         // SAFETY: the header's contract.
         unsafe { growth::check(link) }.map(|_| Self(link))
     }
@@ -206,6 +215,46 @@ impl Line {
 
     fn user(&self) -> *mut c_void {
         *field!(self, user)
+    }
+
+    #[cfg(feature = "std")]
+    pub(crate) fn is_in_use(&self) -> bool {
+        !field!(self, private_call).get().is_null()
+    }
+
+    /// Whether a cancel was waiting.
+    #[cfg(feature = "std")]
+    pub(crate) fn take_cancel(&self) -> bool {
+        crate::control::take_cancels(field!(self, private_cancels)) != 0
+    }
+
+    #[cfg(feature = "std")]
+    pub(crate) fn stream(&self) -> Stream {
+        match *field!(self, private_fds) {
+            [Stream::DESCRIPTORS, input @ (0..), output @ (0..)] => {
+                Stream::Descriptors([input, output])
+            }
+            [Stream::PORT, number @ (0..), _] => Stream::Port(number),
+            _ => Stream::Callbacks,
+        }
+    }
+
+    pub(crate) fn with_stream(self, body: impl FnOnce(&mut dyn Link) -> Fallible) -> Fallible {
+        #[cfg(feature = "std")]
+        match self.stream() {
+            #[cfg(unix)]
+            Stream::Descriptors(pair) => {
+                // SAFETY: the caller keeps them open during the call.
+                let [input, output] =
+                    pair.map(|fd| unsafe { std::os::fd::BorrowedFd::borrow_raw(fd) });
+                return body(&mut zmodem_core::link::FdLink::new(input, output)?);
+            }
+            // SAFETY: it stays open until the link forgets it, which it cannot during a call.
+            Stream::Port(number) => return body(&mut unsafe { crate::serial::link(number) }?),
+            _ => {}
+        }
+        required(field!(self, read).and(*field!(self, write)))?;
+        body(&mut { self })
     }
 
     fn pump(
