@@ -58,11 +58,12 @@ build/tests/cases_small: tests/c/cases_small.c $(SMALL_LIBRARY) $(TEST_INPUTS)
 
 build/tests/%: tests/c/%.c $(LIBRARY) $(TEST_INPUTS)
 	@mkdir -p $(@D)
-	$(CC) $(TEST_FLAGS) $< $(LIBRARY) $(STATIC_LIBS) -o $@
+	$(CC) $(TEST_FLAGS) $< $(LIBRARY) $(STATIC_LIBS) -lutil -o $@
 
+build/tests/cases_no_exceptions: TEST_FLAGS += -fno-exceptions -fno-rtti -Wshadow -Wconversion
 build/tests/%: tests/c/%.cpp $(LIBRARY) $(TEST_INPUTS)
 	@mkdir -p $(@D)
-	$(CXX) -std=c++17 $(TEST_FLAGS) $< $(LIBRARY) $(STATIC_LIBS) -o $@
+	$(CXX) -std=c++17 $(TEST_FLAGS) $< $(LIBRARY) $(STATIC_LIBS) -lutil -o $@
 
 test-ready: examples shared-library $(C_TESTS)
 

@@ -22,7 +22,7 @@
  *            ZMODEM_ERROR_REENTRY. A return that is not listed gives ZMODEM_ERROR_INVALID_ARGUMENT.
  * Threads    There is no global state. Use each object from one thread at a time. Only
  *            zmodem_link_cancel and zmodem_session_cancel may be called from anywhere: another
- *            thread, a signal handler or a callback.
+ *            thread, a signal handler or a callback. So may zmodem_raw_mode_restore.
  * Peer text  Names and messages are the peer's raw bytes, with no NUL after them. Show them with
  *            zmodem_printable.
  * Paths      Bytes on Unix, UTF-8 on Windows.
@@ -322,6 +322,24 @@
 /** At a sender: the receiver asked for all of the file, and does not say why. */
 #define ZMODEM_NOT_RESUMED_DECLINED 5
 
+/** No parity bit. */
+#define ZMODEM_PARITY_NONE 0
+
+/** Odd parity. */
+#define ZMODEM_PARITY_ODD 1
+
+/** Even parity. */
+#define ZMODEM_PARITY_EVEN 2
+
+/** No flow control. */
+#define ZMODEM_FLOW_CONTROL_NONE 0
+
+/** XON and XOFF, which only ZMODEM keeps out of its data. */
+#define ZMODEM_FLOW_CONTROL_SOFTWARE 1
+
+/** RTS and CTS. */
+#define ZMODEM_FLOW_CONTROL_HARDWARE 2
+
 /** From a source's `next`: a file is now open. */
 #define ZMODEM_NEXT_FILE 0
 
@@ -554,6 +572,48 @@ typedef struct zmodem_link {
 /** A `zmodem_link` with every default. */
 #define ZMODEM_LINK_INIT \
     {sizeof(zmodem_link), 0, 0, 0, 0, 0, 0, 0, 0, {0}, 0, 0}
+
+/** A serial port's name and settings. */
+typedef struct zmodem_port {
+    /** sizeof(zmodem_port). */
+    size_t struct_size;
+    /** Such as "/dev/ttyUSB0" or "COM3". */
+    const char *name;
+    /** Bits a second. The default is 115200. */
+    uint32_t baud;
+    /** 5 to 8. The default is 8, which every transfer needs. */
+    int data_bits;
+    /** A `ZMODEM_PARITY_*`. */
+    int parity;
+    /** 1 or 2. The default is 1. */
+    int stop_bits;
+    /** A `ZMODEM_FLOW_CONTROL_*`. */
+    int flow_control;
+    /** Must be 0. */
+    int reserved;
+} zmodem_port;
+
+/** A `zmodem_port` with every default. */
+#define ZMODEM_PORT_INIT \
+    {sizeof(zmodem_port), 0, 0, 0, 0, 0, 0, 0}
+
+/** All that is known of a failure. It needs no initialising. */
+typedef struct zmodem_error {
+    /** What the call returned. */
+    int code;
+    /** The system's error number (errno, or GetLastError), or 0. */
+    int os_error;
+    /** The file offset at which the transfer stood, or `ZMODEM_UNKNOWN`. */
+    uint64_t offset;
+    /** One line that is safe to show. Empty on success, and in the small build. */
+    char message[512];
+} zmodem_error;
+
+/** A terminal's modes before it was made raw. It needs no initialising. */
+typedef struct zmodem_raw_mode {
+    /** Private. */
+    uint64_t private_state[32];
+} zmodem_raw_mode;
 
 /** What a sender says about a file. XMODEM says nothing. */
 typedef struct zmodem_file_info {
@@ -798,18 +858,6 @@ typedef struct zmodem_options {
     {sizeof(zmodem_options), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, \
      0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
 
-/** All that is known of a failure. It needs no initialising. */
-typedef struct zmodem_error {
-    /** What the call returned. */
-    int code;
-    /** The system's error number (errno, or GetLastError), or 0. */
-    int os_error;
-    /** The file offset at which the transfer stood, or `ZMODEM_UNKNOWN`. */
-    uint64_t offset;
-    /** One line that is safe to show. Empty on success, and in the small build. */
-    char message[512];
-} zmodem_error;
-
 /**
  * The files that a sender sends, one open at a time.
  *
@@ -984,7 +1032,7 @@ int zmodem_printable(const void *text, size_t size, char *output, size_t room);
  * Makes `link`, which needs no initialising, one over two descriptors. They may be the same: pipes,
  * a socket or a terminal. `user`, `leftover` and `pending` can be set afterwards. Unix only.
  *
- * The descriptors stay the caller's, and so do terminal modes and SIGPIPE. `output` is
+ * The descriptors stay the caller's, and so do SIGPIPE and `zmodem_raw_mode_enter`. `output` is
  * non-blocking during a call, and restored after it.
  */
 int zmodem_link_from_fds(zmodem_link *link, int input, int output);
@@ -995,6 +1043,44 @@ int zmodem_link_from_fds(zmodem_link *link, int input, int output);
  * a signal handler.
  */
 int zmodem_link_cancel(zmodem_link *link);
+
+/**
+ * Opens a serial port, on Unix or Windows, and makes `link` as `zmodem_link_from_fds` does. A port
+ * that another program has locked is refused. End with `zmodem_link_close`. Not in the small build.
+ */
+int zmodem_link_open_port(zmodem_link *link,
+                          const zmodem_port *port,
+                          zmodem_error *error);
+
+/**
+ * Closes the port that `zmodem_link_open_port` opened. Any other link is left as it is. Not in the
+ * small build.
+ */
+int zmodem_link_close(zmodem_link *link);
+
+/**
+ * Reads from any link between transfers, such as a device's prompt. Returns the count, up to
+ * `room`, as soon as there are any bytes; or 0 after `timeout_ms`. Not in the small build.
+ */
+int zmodem_link_read(zmodem_link *link, void *buffer, size_t room, uint32_t timeout_ms);
+
+/**
+ * Writes to any link between transfers, such as a command that starts one. Returns the count,
+ * which is less than `size` only after `timeout_ms`. Not in the small build.
+ */
+int zmodem_link_write(zmodem_link *link, const void *data, size_t size, uint32_t timeout_ms);
+
+/**
+ * Has the terminal at `descriptor` pass every byte as it is, which a transfer needs, and keeps its
+ * modes in `mode`. Anything else, such as a pipe, already does, and is left alone. Unix only.
+ */
+int zmodem_raw_mode_enter(zmodem_raw_mode *mode, int descriptor, zmodem_error *error);
+
+/**
+ * Gives the terminal its modes back, once its output has gone. It may be called again, and from a
+ * signal handler.
+ */
+int zmodem_raw_mode_restore(zmodem_raw_mode *mode);
 
 /**
  * Sends `count` files over `link`, and returns when the session has ended. 0 means that every file

@@ -3,11 +3,15 @@
 //
 // A failure throws zmodem::Error. An exception in a callback never crosses into C: the session is
 // cancelled, and the exception is rethrown from the call that ran the callback.
+//
+// Without exceptions (-fno-exceptions), a call that would throw returns its failure: see `Status`.
 #ifndef ZMODEM_ZMODEM_HPP
 #define ZMODEM_ZMODEM_HPP
 
 #include <zmodem/zmodem.h>
 
+#include <cstdio>
+#include <cstdlib>
 #include <exception>
 #include <functional>
 #include <initializer_list>
@@ -16,10 +20,21 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
+#if defined(__cpp_exceptions) || defined(_CPPUNWIND)
+#define ZMODEM_EXCEPTIONS 1
+#else
+#define ZMODEM_EXCEPTIONS 0
+#endif
+
 namespace zmodem {
+#if !ZMODEM_EXCEPTIONS
+// Other names for the linker, so that one program can have files of both kinds.
+inline namespace no_exceptions {
+#endif
 
 /// A failure. `what()` is one line that is safe to show.
 struct Error : std::runtime_error {
@@ -33,6 +48,61 @@ struct Error : std::runtime_error {
     uint64_t offset = ZMODEM_UNKNOWN;
 };
 
+#if ZMODEM_EXCEPTIONS
+
+/// What a call with no other result returns: nothing, since a failure throws.
+using Status = void;
+
+/// A callback with no other result. It fails by throwing.
+template <class... Arguments> using Action = std::function<void(Arguments...)>;
+
+#else
+
+/// What a call with no other result returns. A failure that nobody looks at ends the program, as
+/// an uncaught exception would, so it cannot pass for success.
+class Status {
+public:
+    Status() = default;
+    Status(Error error) : error_(std::move(error)) {}
+    Status(Status &&other) noexcept : error_(std::exchange(other.error_, {})), seen_(other.seen_) {}
+
+    ~Status() {
+        if (error_ && !seen_) {
+            std::fprintf(stderr, "zmodem: unchecked failure: %s\n", error_->what());
+            std::abort();
+        }
+    }
+
+    bool ok() const { return !error(); }
+
+    /// The failure, or nullptr.
+    const Error *error() const {
+        seen_ = true;
+        return error_ ? &*error_ : nullptr;
+    }
+
+private:
+    std::optional<Error> error_;
+    mutable bool seen_ = false;
+};
+
+/// A callback with no other result. One that can fail returns `ZMODEM_OK` or a `ZMODEM_ERROR_*`.
+template <class... Arguments> struct Action : std::function<int(Arguments...)> {
+    Action() = default;
+
+    template <class Body, class Result = std::invoke_result_t<Body &, Arguments...>>
+    Action(Body body)
+        : std::function<int(Arguments...)>([body](Arguments... arguments) mutable {
+              static_assert(std::is_void_v<Result> || std::is_same_v<Result, int>);
+              if constexpr (std::is_void_v<Result>)
+                  return body(arguments...), ZMODEM_OK;
+              else
+                  return body(arguments...);
+          }) {}
+};
+
+#endif
+
 /// A peer's bytes as text that is safe to show.
 inline std::string printable(std::string_view text) {
     std::string shown(4 * text.size() + 1, '\0');
@@ -41,12 +111,26 @@ inline std::string printable(std::string_view text) {
     return shown;
 }
 
-/// The C options, with lambdas in place of their two callbacks.
+/// The C options, with lambdas in place of their callbacks.
 struct Options : zmodem_options {
     Options() : zmodem_options{} { struct_size = sizeof(zmodem_options); }
 
     std::function<int(zmodem_event &)> observer;
     std::function<std::string(std::string_view name)> decode_name;
+    std::function<void(std::string_view line)> trace;
+};
+
+/// A `zmodem_counts`, for `Options::counts`.
+struct Counts : zmodem_counts {
+    Counts() : zmodem_counts{} { struct_size = sizeof(zmodem_counts); }
+};
+
+/// A `zmodem_port`. The name must last until the link is made.
+struct Port : zmodem_port {
+    explicit Port(const char *path) : zmodem_port{} {
+        struct_size = sizeof(zmodem_port);
+        name = path;
+    }
 };
 
 /// A `zmodem_source`. `next` and `read` are required.
@@ -58,23 +142,28 @@ struct Source {
     uint32_t reach = 0;
 };
 
-/// A `zmodem_sink`. `open` and `write` are required. A callback fails by throwing.
+/// A `zmodem_sink`. `open` and `write` are required.
 struct Sink {
     std::function<int(const zmodem_offer &, zmodem_answer &)> open;
     std::function<int(zmodem_answer &)> compared;
-    std::function<void(uint64_t offset, std::string_view data)> write;
-    std::function<void()> flush;
-    std::function<void(uint64_t &offset)> rewind;
-    std::function<void(bool whole)> close;
+    Action<uint64_t /* offset */, std::string_view /* data */> write;
+    Action<> flush;
+    Action<uint64_t & /* offset */> rewind;
+    Action<bool /* whole */> close;
     std::function<uint64_t()> free_space;
+    std::function<std::optional<uint32_t>(uint64_t length)> prefix_crc = {};
+    std::function<uint64_t()> kept = {};
 };
 
 namespace detail {
 
-/// Holds the first exception of a call's callbacks.
+/// Holds the first failure of a call: an exception of its callbacks, or one that a constructor
+/// without exceptions could not report.
 class Trap {
 public:
-    template <class Result, class Body> Result guard(Result failure, Body &&body) noexcept {
+    template <class Result, class Body>
+    Result guard([[maybe_unused]] Result failure, Body &&body) noexcept {
+#if ZMODEM_EXCEPTIONS
         try {
             return body();
         } catch (...) {
@@ -82,14 +171,24 @@ public:
                 caught_ = std::current_exception();
             return failure;
         }
+#else
+        return body();
+#endif
     }
 
+    /// Runs an `Action`, or anything else that returns nothing.
     template <class Body> int guard(Body &&body) noexcept {
-        return guard(ZMODEM_ERROR_CANCELLED, [&] { return body(), ZMODEM_OK; });
+        return guard(ZMODEM_ERROR_CANCELLED, [&] {
+            if constexpr (std::is_void_v<decltype(body())>)
+                return body(), ZMODEM_OK;
+            else
+                return body();
+        });
     }
 
-    bool sprung() const { return caught_ != nullptr; }
+    bool sprung() const { return static_cast<bool>(caught_); }
 
+#if ZMODEM_EXCEPTIONS
     /// Throws what was caught, or else the error that `code` stands for.
     int check(int code, const zmodem_error *error = nullptr) {
         if (caught_)
@@ -99,8 +198,32 @@ public:
         return code;
     }
 
+    /// The same, for a call that returns a `Status`.
+    Status status(int code, const zmodem_error *error = nullptr) { check(code, error); }
+
+    /// The same, for a constructor.
+    void construct(int code, const zmodem_error *error = nullptr) { check(code, error); }
+
 private:
     std::exception_ptr caught_;
+#else
+    int check(int code, const zmodem_error * = nullptr) { return caught_ ? caught_->code : code; }
+
+    Status status(int code, const zmodem_error *error = nullptr) {
+        if (caught_)
+            return *caught_;
+        return code >= 0 ? Status() : error ? Error(*error) : Error(code);
+    }
+
+    /// Every later call on the object gives this failure.
+    void construct(int code, const zmodem_error *error = nullptr) {
+        if (code < 0)
+            caught_ = error ? Error(*error) : Error(code);
+    }
+
+private:
+    std::optional<Error> caught_;
+#endif
 };
 
 inline std::string_view view(const void *data, size_t size) {
@@ -115,7 +238,13 @@ public:
     using Read = std::function<int(char *buffer, size_t room, uint32_t timeout_ms)>;
     using Write = std::function<int(std::string_view data, uint32_t timeout_ms)>;
 
-    Link(int input, int output) { trap_.check(zmodem_link_from_fds(&link_, input, output)); }
+    Link(int input, int output) { trap_.construct(zmodem_link_from_fds(&link_, input, output)); }
+
+    /// Opens a serial port, which is closed with the link.
+    explicit Link(const zmodem_port &port) {
+        zmodem_error error;
+        trap_.construct(zmodem_link_open_port(&link_, &port, &error), &error);
+    }
 
     Link(Read read, Write write) : read_(std::move(read)), write_(std::move(write)) {
         link_.struct_size = sizeof link_;
@@ -131,7 +260,26 @@ public:
     Link(const Link &) = delete;
     Link &operator=(const Link &) = delete;
 
+    ~Link() { zmodem_link_close(&link_); }
+
     void cancel() noexcept { zmodem_link_cancel(&link_); }
+
+    /// Between transfers: appends what arrives first within the time to `leftover`.
+    Status read(uint32_t timeout_ms) {
+        char buffer[4096];
+        link_.user = this;
+        const int count = zmodem_link_read(&link_, buffer, sizeof buffer, timeout_ms);
+        leftover.append(buffer, static_cast<size_t>(count > 0 ? count : 0));
+        return trap_.status(count);
+    }
+
+    /// Between transfers: writes all of `data` within the time, or fails.
+    Status write(std::string_view data, uint32_t timeout_ms) {
+        link_.user = this;
+        const int count = zmodem_link_write(&link_, data.data(), data.size(), timeout_ms);
+        const bool is_cut = count >= 0 && static_cast<size_t>(count) < data.size();
+        return trap_.status(is_cut ? ZMODEM_ERROR_TIMED_OUT : count);
+    }
 
     /// Bytes that were read and not used. A transfer starts with them, such as a detector's header,
     /// and leaves here what followed its end, such as a prompt.
@@ -229,8 +377,15 @@ public:
         return due == ZMODEM_UNKNOWN ? std::nullopt : std::optional(due);
     }
 
-    /// `ZMODEM_RUNNING` or `ZMODEM_OK`. It throws if the session failed.
-    int result() { return call(zmodem_session_result); }
+    /// `ZMODEM_RUNNING` or `ZMODEM_OK`. It throws if the session failed; without exceptions, it
+    /// returns the code.
+    int result() {
+        zmodem_error error;
+        return check(zmodem_session_result(get(), &error), &error);
+    }
+
+    /// The session's failure, if it has one so far.
+    Status status() { return call(zmodem_session_result); }
 
     std::string_view leftover() {
         const void *data = nullptr;
@@ -239,7 +394,9 @@ public:
         return detail::view(data, size);
     }
 
-    void run(Link &link) {
+    Status run(Link &link) {
+        if (link.trap_.sprung())
+            return link.trap_.status(ZMODEM_OK);
         const std::string pending = std::exchange(link.leftover, {});
         zmodem_error error;
         const int code = zmodem_session_run(get(), link.prepare(pending), &error);
@@ -247,24 +404,27 @@ public:
         detail::Trap links_trap = std::exchange(link.trap_, {});
         check(ZMODEM_OK);
         links_trap.check(ZMODEM_OK);
-        check(code, &error);
+        return status(code, &error);
     }
 
     void cancel() noexcept { zmodem_session_cancel(get()); }
-    void skip() { check(zmodem_session_skip(get())); }
-    void reply(int answer, int status = 0) { check(zmodem_session_reply(get(), answer, status)); }
-    void disconnect(int cause) { check(zmodem_session_disconnect(get(), cause)); }
-    void add_path(const std::string &path) { call(zmodem_session_add_path, path.c_str()); }
-    void expect_more(bool more) { check(zmodem_session_expect_more(get(), more)); }
-    void leave() { check(zmodem_session_leave(get())); }
-    void follow(Session &ended) { check(zmodem_session_follow(get(), ended.get())); }
+    Status skip() { return status(zmodem_session_skip(get())); }
+    Status disconnect(int cause) { return status(zmodem_session_disconnect(get(), cause)); }
+    Status add_path(const std::string &path) { return call(zmodem_session_add_path, path.c_str()); }
+    Status expect_more(bool more) { return status(zmodem_session_expect_more(get(), more)); }
+    Status leave() { return status(zmodem_session_leave(get())); }
+    Status follow(Session &ended) { return status(zmodem_session_follow(get(), ended.get())); }
 
-    void send_command(std::string_view command, bool wait = true) {
-        check(zmodem_session_send_command(get(), command.data(), command.size(), wait));
+    Status reply(int answer, int exit_status = 0) {
+        return status(zmodem_session_reply(get(), answer, exit_status));
     }
 
-    void send_message(std::string_view message) {
-        check(zmodem_session_send_message(get(), message.data(), message.size()));
+    Status send_command(std::string_view command, bool wait = true) {
+        return status(zmodem_session_send_command(get(), command.data(), command.size(), wait));
+    }
+
+    Status send_message(std::string_view message) {
+        return status(zmodem_session_send_message(get(), message.data(), message.size()));
     }
 
 private:
@@ -285,7 +445,7 @@ private:
         }
 
         template <class Body> static int act(void *user, Body &&body) noexcept {
-            return self(user).trap.guard([&] { body(self(user)); });
+            return self(user).trap.guard([&] { return body(self(user)); });
         }
 
         void adopt(Options given) {
@@ -305,6 +465,10 @@ private:
                         return static_cast<int>(
                             state.options.decode_name({name, size}).copy(utf8, room));
                     });
+                };
+            if (options.trace)
+                table.trace = [](void *user, const char *line) {
+                    act(user, [&](State &state) { state.options.trace(line); });
                 };
         }
 
@@ -348,7 +512,7 @@ private:
             if (sink.write)
                 table.write = [](void *user, uint64_t offset, const void *data, size_t size) {
                     return act(user, [&](State &state) {
-                        state.sink.write(offset, detail::view(data, size));
+                        return state.sink.write(offset, detail::view(data, size));
                     });
                 };
             if (sink.flush)
@@ -357,15 +521,27 @@ private:
                 };
             if (sink.rewind)
                 table.rewind = [](void *user, uint64_t *offset) {
-                    return act(user, [&](State &state) { state.sink.rewind(*offset); });
+                    return act(user, [&](State &state) { return state.sink.rewind(*offset); });
                 };
             if (sink.close)
                 table.close = [](void *user, int whole) {
-                    return act(user, [&](State &state) { state.sink.close(whole != 0); });
+                    return act(user, [&](State &state) { return state.sink.close(whole != 0); });
                 };
             if (sink.free_space)
                 table.free_space = [](void *user) {
                     return self(user).trap.guard(ZMODEM_UNKNOWN, self(user).sink.free_space);
+                };
+            if (sink.prefix_crc)
+                table.prefix_crc = [](void *user, uint64_t length, uint32_t *crc) {
+                    return answer(user, [&](State &state) {
+                        const std::optional<uint32_t> known = state.sink.prefix_crc(length);
+                        *crc = known.value_or(0);
+                        return known ? ZMODEM_OK : ZMODEM_ERROR_FILE;
+                    });
+                };
+            if (sink.kept)
+                table.kept = [](void *user) {
+                    return self(user).trap.guard(ZMODEM_UNKNOWN, self(user).sink.kept);
                 };
             return table;
         }
@@ -376,13 +552,18 @@ private:
     template <class Make, class... Arguments>
     Session make(Make function, Arguments... arguments) && {
         zmodem_error error;
-        check(function(&state_->handle, arguments..., &state_->options, &error), &error);
+        const int code = function(&state_->handle, arguments..., &state_->options, &error);
+        state_->trap.construct(code, &error);
         return std::move(*this);
     }
 
-    template <class Call, class... Arguments> int call(Call function, Arguments... arguments) {
+    template <class Call, class... Arguments> Status call(Call function, Arguments... arguments) {
         zmodem_error error;
-        return check(function(get(), arguments..., &error), &error);
+        return status(function(get(), arguments..., &error), &error);
+    }
+
+    Status status(int code, const zmodem_error *error = nullptr) {
+        return state_ ? state_->trap.status(code, error) : detail::Trap().status(code, error);
     }
 
     int check(int code, const zmodem_error *error = nullptr) {
@@ -395,22 +576,42 @@ private:
 };
 
 /// Sends files, and returns when every one is done or skipped.
-inline void send(Link &link, const std::vector<std::string> &paths, Options options = {}) {
-    Session::sender(paths, std::move(options)).run(link);
+inline Status send(Link &link, const std::vector<std::string> &paths, Options options = {}) {
+    return Session::sender(paths, std::move(options)).run(link);
 }
 
-inline void send(Link &link, Source source, Options options = {}) {
-    Session::sender(std::move(source), std::move(options)).run(link);
+inline Status send(Link &link, Source source, Options options = {}) {
+    return Session::sender(std::move(source), std::move(options)).run(link);
 }
 
 /// Receives files, and returns when every one is done or skipped.
-inline void receive(Link &link, const std::string &directory, Options options = {}) {
-    Session::receiver(directory, std::move(options)).run(link);
+inline Status receive(Link &link, const std::string &directory, Options options = {}) {
+    return Session::receiver(directory, std::move(options)).run(link);
 }
 
-inline void receive(Link &link, Sink sink, Options options = {}) {
-    Session::receiver(std::move(sink), std::move(options)).run(link);
+inline Status receive(Link &link, Sink sink, Options options = {}) {
+    return Session::receiver(std::move(sink), std::move(options)).run(link);
 }
+
+/// A `zmodem_raw_mode`: the terminal is raw while the object lives.
+class RawMode {
+public:
+    explicit RawMode(int descriptor) {
+        zmodem_error error;
+        trap_.construct(zmodem_raw_mode_enter(&mode_, descriptor, &error), &error);
+    }
+
+    RawMode(const RawMode &) = delete;
+    RawMode &operator=(const RawMode &) = delete;
+    ~RawMode() { zmodem_raw_mode_restore(&mode_); }
+
+    /// The constructor's failure, where it could not throw.
+    Status status() { return trap_.status(ZMODEM_OK); }
+
+private:
+    zmodem_raw_mode mode_{};
+    detail::Trap trap_;
+};
 
 /// A `zmodem_detector`.
 class Detector {
@@ -449,6 +650,9 @@ private:
     zmodem_detector detector_;
 };
 
+#if !ZMODEM_EXCEPTIONS
+} // namespace no_exceptions
+#endif
 } // namespace zmodem
 
 #endif

@@ -1,6 +1,8 @@
 // The C++ wrapper.
 #include <future>
+#include <pty.h>
 #include <sys/socket.h>
+#include <unistd.h>
 #include <zmodem/zmodem.hpp>
 
 #include "check.h"
@@ -147,4 +149,36 @@ CASE(an_error_carries_its_message_and_the_systems_number) {
         return;
     }
     CHECK(!"it did not throw");
+}
+
+CASE(a_lambda_gets_the_trace_and_counts_are_kept) {
+    std::string stored, trace;
+    zmodem::Counts counts;
+    zmodem::Options options;
+    options.counts = &counts;
+    options.trace = [&](std::string_view line) { trace += line; };
+    const auto [sent, received] =
+        run(Session::sender(source_of_content(), options), Session::receiver(sink_into(stored)));
+    CHECK(sent == ZMODEM_OK && received == ZMODEM_OK && counts.done == 1);
+    CHECK(trace.find("zmodem-trace 1\n") == 0 && trace.find(" < 2a2a1842") != trace.npos);
+}
+
+CASE(a_link_opens_a_port_and_talks_over_it) {
+    int near, far;
+    termios modes;
+    CHECK(openpty(&near, &far, nullptr, nullptr, nullptr) == 0);
+    {
+        zmodem::RawMode raw(far);
+        CHECK(tcgetattr(far, &modes) == 0 && !(modes.c_lflag & ECHO));
+    }
+    CHECK(tcgetattr(far, &modes) == 0 && modes.c_lflag & ECHO);
+
+    // The second time, it is no longer locked.
+    for (int time = 0; time < 2; time++) {
+        zmodem::Link port{zmodem::Port(ttyname(far))}, device(near, near);
+        port.write("?", 60000);
+        device.read(60000);
+        CHECK(device.leftover == "?");
+    }
+    EQUAL(outcome([] { zmodem::Link absent{zmodem::Port("absent")}; }), ZMODEM_ERROR_LINK);
 }

@@ -31,6 +31,8 @@ pub(crate) fn open(name: &Path, wanted: &Settings) -> Result<c_int, Error> {
         settings.set_flow_control(wanted.flow_control);
         system::set_modem_lines(&mut settings, wanted.flow_control);
         port.set_configuration(&settings)?;
+        #[cfg(target_os = "linux")]
+        system::name_speed(&port, wanted.baud)?;
         Ok(port)
     };
     configured().map(system::into_number).map_err(|cause: io::Error| {
@@ -69,6 +71,18 @@ mod system {
     /// A three-wire cable has no carrier to wait for.
     pub(super) fn set_modem_lines(settings: &mut Settings, _: FlowControl) {
         settings.as_termios_mut().c_cflag |= (ControlModes::CLOCAL | ControlModes::CREAD).bits();
+    }
+
+    /// `serial2` sets every speed as a custom one, which stty cannot show, and whose input half
+    /// would outlast the next program's `cfsetspeed`. This sets it by its usual name, if it has one.
+    #[cfg(target_os = "linux")]
+    pub(super) fn name_speed(port: &SerialPort, baud: u32) -> io::Result<()> {
+        use rustix::termios::{OptionalActions, tcgetattr, tcsetattr};
+        const SAME_AS_OUTPUT: u32 = 0;
+        let mut modes = tcgetattr(port)?;
+        modes.set_output_speed(baud)?;
+        modes.set_input_speed(SAME_AS_OUTPUT)?;
+        Ok(tcsetattr(port, OptionalActions::Now, &modes)?)
     }
 
     pub(super) fn into_number(port: SerialPort) -> c_int {

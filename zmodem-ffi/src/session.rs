@@ -61,6 +61,10 @@ const _: () = assert!(
         && LARGEST_SESSION <= ZMODEM_SMALL_SESSION_SIZE
 );
 
+// What `zmodem_session_size` gave in the first release, which a program may have set aside.
+#[cfg(all(feature = "std", target_pointer_width = "64"))]
+const _: () = assert!(LARGEST_SESSION <= 25_183);
+
 /// Enough `memory` for any session of this library. One with file callbacks then uses no heap,
 /// unless it converts text, uses LZW or has a `sequential` source.
 #[unsafe(no_mangle)]

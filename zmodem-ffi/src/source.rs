@@ -136,7 +136,7 @@ pub(crate) struct Callbacks {
     /// `next` failed with no file to blame, and would fail for ever.
     broken: bool,
     /// The last read: `cached` bytes from `cache_start`.
-    cache: [u8; if cfg!(feature = "std") { 16 << 10 } else { 256 }],
+    cache: [u8; if cfg!(feature = "std") { 8 << 10 } else { 256 }],
     cache_start: u64,
     cached: usize,
     /// The end of all that was read from the open file.
