@@ -1,0 +1,27 @@
+# sz, rz and their other names.
+
+RZSZ = $(CARGO_TARGET_DIR)/rzsz/zmodem-rzsz
+AS_RZSZ := -q --profile rzsz -p zmodem-rzsz
+BINDIR ?= $(PREFIX)/bin
+MANDIR ?= $(PREFIX)/share/man
+
+.PHONY: rzsz rzsz-program rzsz-for-tests install-rzsz
+
+rzsz-program:
+	$(CARGO) build $(AS_RZSZ)
+
+rzsz: rzsz-program
+	mk/install-rzsz $(RZSZ) build/rzsz
+
+# Apart from `install`, because these names hide lrzsz's.
+install-rzsz: rzsz-program
+	mk/install-rzsz $(RZSZ) "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(MANDIR)"
+
+# Not optimised, which would take longer than the tests do.
+rzsz-for-tests:
+	mk/need minicom:minicom picocom:picocom
+	$(CARGO) build -q -p zmodem-rzsz
+	mk/install-rzsz $(CARGO_TARGET_DIR)/debug/zmodem-rzsz build/tests/rzsz
+
+test-ready: rzsz-for-tests
+bench: rzsz

@@ -1,0 +1,84 @@
+//! Raw mode for the line, and the way back from it, which a signal handler can take too.
+
+use std::io;
+use std::os::fd::BorrowedFd;
+use std::sync::OnceLock;
+
+use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl, fstat};
+use rustix::stdio::{stderr, stdout};
+use rustix::termios::{
+    ControlModes, InputModes, OptionalActions, Termios, tcgetattr, tcgetsid, tcsetattr,
+};
+
+/// How the descriptors were found.
+struct Found {
+    modes: Vec<(BorrowedFd<'static>, Termios)>,
+    output_flags: OFlags,
+}
+
+static FOUND: OnceLock<Found> = OnceLock::new();
+
+/// Restores the line when it is dropped.
+pub struct RawMode(());
+
+impl RawMode {
+    /// Makes `input` and standard output pass every byte, if they are terminals. The speed and
+    /// hardware flow control stay. With `obey_xoff`, XOFF from the far end stops the output.
+    pub fn enter(
+        input: BorrowedFd<'static>,
+        obey_xoff: bool,
+        two_stop_bits: bool,
+    ) -> io::Result<Self> {
+        let output_flags = fcntl_getfl(stdout())?;
+        let modes = [input, stdout()].into_iter().filter_map(|fd| Some((fd, tcgetattr(fd).ok()?)));
+        let found = FOUND.get_or_init(|| Found { modes: modes.collect(), output_flags });
+        let guard = Self(());
+        for (fd, modes) in &found.modes {
+            let mut raw = modes.clone();
+            raw.make_raw();
+            raw.input_modes = InputModes::IGNBRK;
+            raw.input_modes.set(InputModes::IXON, obey_xoff);
+            if two_stop_bits {
+                raw.control_modes |= ControlModes::CSTOPB;
+            }
+            change(*fd, &raw)?;
+        }
+        Ok(guard)
+    }
+}
+
+impl Drop for RawMode {
+    fn drop(&mut self) {
+        for (fd, modes) in FOUND.get().iter().flat_map(|found| &found.modes) {
+            // A line that has hung up has no modes left to restore.
+            let _ = change(*fd, modes);
+        }
+    }
+}
+
+/// Bytes that are still queued must leave with the parity and stop bits that they were meant for.
+/// Nothing else needs that wait, which flow control can make endless.
+fn change(fd: BorrowedFd<'_>, modes: &Termios) -> rustix::io::Result<()> {
+    let reframes = tcgetattr(fd)?.control_modes != modes.control_modes;
+    if reframes && tcsetattr(fd, OptionalActions::Drain, modes).is_ok() {
+        return Ok(());
+    }
+    tcsetattr(fd, OptionalActions::Now, modes)
+}
+
+/// For a process that is about to die. It neither waits nor allocates.
+pub fn restore_at_once() {
+    let Some(found) = FOUND.get() else { return };
+    for (fd, modes) in &found.modes {
+        let _ = tcsetattr(fd, OptionalActions::Now, modes);
+    }
+    let _ = fcntl_setfl(stdout(), found.output_flags);
+}
+
+/// Whether a message would land in the middle of the transfer, as it does at the far end.
+pub fn stderr_is_the_line() -> bool {
+    let identity = |fd| fstat(fd).ok().map(|stat| (stat.st_dev, stat.st_ino));
+    // /dev/tty is another file for the same terminal.
+    let same_session = tcgetsid(stderr()).is_ok_and(|session| tcgetsid(stdout()) == Ok(session));
+    identity(stderr()) == identity(stdout()) || same_session
+}
