@@ -44,7 +44,8 @@ build/%: examples/c/%.c $(wildcard examples/c/*.h) $(HEADER) $(LIBRARY)
 		-Wl,--gc-sections -o $@
 
 c-tools:
-	mk/need c++:g++ cmake:cmake pkg-config:pkg-config valgrind:valgrind nm:binutils
+	mk/need c++:g++ cmake:cmake pkg-config:pkg-config valgrind:valgrind nm:binutils \
+		groff:groff-base
 
 # The test programs, under AddressSanitizer and UndefinedBehaviorSanitizer.
 C_TESTS := $(patsubst tests/c/%,build/tests/%,$(basename $(wildcard tests/c/cases_*.c*)))
