@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use zmodem_core::files::{Converting, DirectorySink};
 use zmodem_core::{
-    Check, Error, ErrorKind, Event, Existing, Options, Printable, Protocol, Receiver, Reply, Role,
-    Sink,
+    Check, Error, ErrorKind, Event, Existing, Options, Outcome, Printable, Protocol, Receiver,
+    Reply, Role, Sink,
 };
 
 use crate::line::Line;
@@ -41,7 +41,9 @@ fn receive(program: &Program, settings: &Settings, report: &Report) -> Result<St
         target.as_ref().and_then(|path| path.file_name()).map(|name| name.as_encoded_bytes());
     let observer = |event: Event<'_>| {
         report.event(event);
-        Reply::Continue
+        // Only ZMODEM can turn one file down. Any other sender would take it for delivered.
+        let is_lost = matches!(event, Event::Finished { outcome, .. } if *outcome != Outcome::Done);
+        if is_lost && !settings.is_zmodem() { Reply::Cancel } else { Reply::Continue }
     };
     let mut receiver = Receiver::new(&options, Policy::new(sink, settings, name), observer);
 

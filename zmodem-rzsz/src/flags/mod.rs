@@ -61,7 +61,7 @@ pub fn parse(
             Action::TakeOptionalValue => drop(parser.optional_value()),
         }
     }
-    settle_operands(program.role, &mut settings)?;
+    check_operands(program.role, &settings)?;
     Ok(Request::Transfer(Box::new(settings)))
 }
 
@@ -89,7 +89,7 @@ fn long_flag(role: Role, word: &str) -> Result<&'static Flag, String> {
     }
 }
 
-fn settle_operands(role: Role, settings: &mut Settings) -> Result<(), &'static str> {
+fn check_operands(role: Role, settings: &Settings) -> Result<(), &'static str> {
     let has_command = settings.command.is_some();
     match (role, settings.protocol, settings.paths.len()) {
         (Role::Sender, _, 0) if !has_command => Err("need at least one file to send"),
@@ -98,11 +98,7 @@ fn settle_operands(role: Role, settings: &mut Settings) -> Result<(), &'static s
             Err("only ZMODEM can send a command")
         }
         (Role::Sender, _, _) | (Role::Receiver, Protocol::Xmodem, 1) => Ok(()),
-        // With no name of its own, it needs the protocol that brings one.
-        (Role::Receiver, Protocol::Xmodem, 0) => {
-            settings.protocol = Protocol::Ymodem;
-            Ok(())
-        }
+        (Role::Receiver, Protocol::Xmodem, 0) => Err("XMODEM needs a name for the file"),
         (Role::Receiver, _, 0) => Ok(()),
         (Role::Receiver, _, _) => Err("only XMODEM takes a file name, and only one"),
     }
