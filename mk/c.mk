@@ -19,7 +19,7 @@ SMALL_LIBRARY := $(CARGO_TARGET_DIR)/small/libzmodem.a
 AS_SHARED := -q --release -p zmodem-ffi --crate-type cdylib --features no-backtrace -- -Copt-level=s
 AS_SMALL := -q --profile small -p zmodem-ffi --no-default-features
 
-.PHONY: library shared-library small-library examples header lint-c c-tools
+.PHONY: library shared-library small-library examples header lint-c c-tools abi-growth
 
 # Cargo knows best whether anything has changed.
 $(LIBRARY): library ;
@@ -36,7 +36,7 @@ shared-library:
 small-library:
 	$(CARGO) rustc $(AS_SMALL)
 
-examples: build/zsend build/zrecv build/terminal
+examples: build/zsend build/zrecv build/serial build/terminal
 
 build/%: examples/c/%.c $(wildcard examples/c/*.h) $(HEADER) $(LIBRARY)
 	@mkdir -p build
@@ -67,6 +67,9 @@ build/tests/%: tests/c/%.cpp $(LIBRARY) $(TEST_INPUTS)
 	$(CXX) -std=c++17 $(TEST_FLAGS) $< $(LIBRARY) $(STATIC_LIBS) -lutil -o $@
 
 test-ready: examples shared-library $(C_TESTS)
+
+abi-growth: $(VENV)/ready
+	$(VENV)/bin/pytest -q --timeout=900 tests/c/growth.py
 
 $(CBINDGEN):
 	$(CARGO) install -q --locked --debug --root build/tools cbindgen@$(CBINDGEN_VERSION)

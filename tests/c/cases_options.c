@@ -264,3 +264,45 @@ CASE(recursive_sends_a_folder_and_makes_it)
     run_to(ZMODEM_OK, ZMODEM_OK);
     CHECK(holds_senders_file("copy/tree/leaf"));
 }
+
+CASE(the_last_block_is_padded_as_told)
+{
+    static const int ways[][2] = {{0, 0x1a}, {0xff, 0xff}, {ZMODEM_PADDING_ZERO, 0}};
+
+    for (int way = 0; way < 6; way++) {
+        reset();
+        sender.size = 1030;
+        sender.options.protocol = receiver.options.protocol = ZMODEM_PROTOCOL_XMODEM;
+        sender.options.subpacket = 1024;
+        sender.options.padding = ways[way % 3][0];
+        sender.options.fixed_blocks = way / 3;
+        run_to(ZMODEM_OK, ZMODEM_OK);
+        EQUAL(receiver.size, way / 3 ? 2048 : 1024 + 128);
+        EQUAL(receiver.data[receiver.size - 1], ways[way % 3][1]);
+    }
+}
+
+static int syncs;
+
+/* These stand in for the C library's. */
+int fsync(int descriptor)
+{
+    syncs++;
+    return 0;
+}
+
+int fdatasync(int descriptor)
+{
+    return fsync(descriptor);
+}
+
+CASE(a_directory_syncs_unless_told_not_to)
+{
+    for (int no_sync = 0; no_sync <= 1; no_sync++) {
+        reset();
+        syncs = 0;
+        receiver.options.no_sync = no_sync;
+        receive_here();
+        EQUAL(syncs > 0, !no_sync);
+    }
+}

@@ -361,6 +361,34 @@ CASE(zterm_carries_messages_both_ways_and_files_follow)
     EQUAL(sent(&sender, "\030B00"), 1);
 }
 
+/* The profile's devices flag a binary record with the bits that elsewhere ask for text. */
+CASE(sessions_that_follow_zterm_keep_its_profile_though_their_options_name_none)
+{
+    zmodem_session *device, *host;
+
+    reset();
+    memcpy(sender.data, "\r\n\x81\x02" "record\r\n\x1a", sender.size = 13);
+    EQUAL(zmodem_zterm_new(&device, ZMODEM_ROLE_SENDER, &sender.options, NULL), 0);
+    EQUAL(zmodem_zterm_new(&host, ZMODEM_ROLE_RECEIVER, &receiver.options, NULL), 0);
+    sender.session = device;
+    receiver.session = host;
+    run_until_heard(&sender, ZMODEM_EVENT_ZTERM_ENTERED);
+    EQUAL(zmodem_session_leave(host), 0);
+    while (step(&sender, &receiver)) {}
+
+    sender.session = receiver.session = NULL;
+    sender.sent = receiver.sent = 0;
+    start(&sender, &receiver);
+    EQUAL(zmodem_session_follow(sender.session, device), 0);
+    EQUAL(zmodem_session_follow(receiver.session, host), 0);
+    zmodem_session_free(device);
+    zmodem_session_free(host);
+    deliver();
+    /* Only the profile starts a binary header with two ZPADs, and leaves CR and LF bare. */
+    CHECK(sent(&sender, "**\030A") + sent(&sender, "**\030C") > 0 && sent(&sender, "record\r\n"));
+    CHECK(!receiver.offer.text);
+}
+
 CASE(paths_can_be_added_while_the_session_runs)
 {
     zmodem_error error;

@@ -47,6 +47,9 @@ CASE(what_needs_a_heap_or_a_system_is_refused)
     sender.options.compress = ZMODEM_COMPRESS_LZW;
     EQUAL(zmodem_send(&silence, &sender.source, &sender.options, NULL),
           ZMODEM_ERROR_INVALID_ARGUMENT);
+    receiver.options.counts = &(zmodem_counts)ZMODEM_COUNTS_INIT;
+    EQUAL(zmodem_receive(&silence, &receiver.sink, &receiver.options, NULL),
+          ZMODEM_ERROR_INVALID_ARGUMENT);
     sender.source.sequential = 1;
     EQUAL(zmodem_send(&silence, &sender.source, NULL, NULL), ZMODEM_ERROR_UNSUPPORTED);
 }
