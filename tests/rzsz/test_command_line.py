@@ -6,7 +6,6 @@ import subprocess
 
 import pytest
 from harness import ROOT, noise, transfer
-
 from rzsz.programs import FOLDER, lrzsz, ours
 
 NAMES = ["sz", "sb", "sx", "rz", "rb", "rx"]

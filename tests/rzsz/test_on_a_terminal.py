@@ -7,7 +7,6 @@ import termios
 
 import pytest
 from harness import noise
-
 from rzsz.programs import lrzsz, ours
 
 DATA = noise(100_000) + bytes(range(256))

@@ -5,7 +5,6 @@ import re
 
 import pytest
 from harness import in_thread, noise, transfer
-
 from rzsz.programs import lrzsz, ours
 
 DATA = noise(300_000)

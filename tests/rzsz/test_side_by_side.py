@@ -6,7 +6,6 @@ from typing import NamedTuple, Optional
 
 import pytest
 from harness import in_thread, noise
-
 from rzsz.programs import lrzsz, ours, over_pipes
 
 THEN = 1_500_000_000

@@ -41,7 +41,7 @@ impl RawMode {
             if two_stop_bits {
                 raw.control_modes |= ControlModes::CSTOPB;
             }
-            change(*fd, &raw)?;
+            tcsetattr(fd, OptionalActions::Now, &raw)?;
         }
         Ok(guard)
     }
@@ -51,19 +51,22 @@ impl Drop for RawMode {
     fn drop(&mut self) {
         for (fd, modes) in FOUND.get().iter().flat_map(|found| &found.modes) {
             // A line that has hung up has no modes left to restore.
-            let _ = change(*fd, modes);
+            let _ = drain_and_set(*fd, modes);
         }
     }
 }
 
-/// Bytes that are still queued must leave with the parity and stop bits that they were meant for.
-/// Nothing else needs that wait, which flow control can make endless.
-fn change(fd: BorrowedFd<'_>, modes: &Termios) -> rustix::io::Result<()> {
-    let reframes = tcgetattr(fd)?.control_modes != modes.control_modes;
-    if reframes && tcsetattr(fd, OptionalActions::Drain, modes).is_ok() {
-        return Ok(());
-    }
-    tcsetattr(fd, OptionalActions::Now, modes)
+/// Waits for queued bytes first: they must leave with the parity and stop bits that they were meant
+/// for, and minicom discards what it finds queued. Flow control can make that wait endless, so an
+/// alarm ends it.
+fn drain_and_set(fd: BorrowedFd<'_>, modes: &Termios) -> rustix::io::Result<()> {
+    const LONGEST_WAIT_SECONDS: u32 = 10;
+    // SAFETY: `alarm` touches no memory, and its signal is caught by now.
+    let set_alarm = |seconds| unsafe { libc::alarm(seconds) };
+    set_alarm(LONGEST_WAIT_SECONDS);
+    let drained = tcsetattr(fd, OptionalActions::Drain, modes);
+    set_alarm(0);
+    drained.or_else(|_| tcsetattr(fd, OptionalActions::Now, modes))
 }
 
 /// For a process that is about to die. It neither waits nor allocates.
