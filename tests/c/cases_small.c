@@ -50,6 +50,11 @@ CASE(what_needs_a_heap_or_a_system_is_refused)
     receiver.options.counts = &(zmodem_counts)ZMODEM_COUNTS_INIT;
     EQUAL(zmodem_receive(&silence, &receiver.sink, &receiver.options, NULL),
           ZMODEM_ERROR_INVALID_ARGUMENT);
+    sender.options = (zmodem_options){.struct_size = sizeof sender.options,
+                                      .memory = sender.data,
+                                      .memory_size = sizeof sender.data};
+    EQUAL(zmodem_zterm_new(&sender.session, 0, &sender.options, NULL),
+          ZMODEM_ERROR_INVALID_ARGUMENT);
     sender.source.sequential = 1;
     EQUAL(zmodem_send(&silence, &sender.source, NULL, NULL), ZMODEM_ERROR_UNSUPPORTED);
 }

@@ -2,10 +2,10 @@
 
 use core::ffi::{c_char, c_int};
 
-use zmodem_core::{Error, FileInfo, NotResumed, Offer, Progress, Reply, SkipReason};
+use zmodem_core::{Error, Existing, FileInfo, NotResumed, Offer, Progress, Reply, SkipReason};
 
 use crate::boundary::{UNKNOWN, choose};
-use crate::choices::EXISTING;
+use crate::choices::{EXISTING, ZMODEM_EXISTING_DEFAULT};
 
 /// A file begins: see `offer`. Exactly one FINISHED follows. A receiver may reply LATER.
 pub const ZMODEM_EVENT_OFFER: c_int = 1;
@@ -81,14 +81,38 @@ pub const ZMODEM_NOT_RESUMED_UNCHECKED: c_int = 3;
 pub const ZMODEM_NOT_RESUMED_CONVERTED: c_int = 4;
 /// At a sender: the receiver asked for all of the file, and does not say why.
 pub const ZMODEM_NOT_RESUMED_DECLINED: c_int = 5;
-pub(crate) const NOT_RESUMED: [Option<NotResumed>; 6] = [
-    None,
-    Some(NotResumed::NoPart),
-    Some(NotResumed::Differs),
-    Some(NotResumed::Unchecked),
-    Some(NotResumed::Converted),
-    Some(NotResumed::Declined),
-];
+
+// Two enums reach C by a cast, which is less code than a search, so their order must be C's.
+const _: () = {
+    let mut number = 0;
+    while number < SKIP_REASONS.len() {
+        assert!(SKIP_REASONS[number] as usize == number);
+        number += 1;
+    }
+    number = 0;
+    while number < EXISTING.len() {
+        assert!(existing_number(EXISTING[number]) as usize == number);
+        number += 1;
+    }
+};
+
+const fn existing_number(existing: Option<Existing>) -> c_int {
+    match existing {
+        Some(rule) => rule as c_int + 1,
+        None => ZMODEM_EXISTING_DEFAULT,
+    }
+}
+
+pub(crate) fn not_resumed_number(reason: Option<NotResumed>) -> c_int {
+    match reason {
+        Some(NotResumed::NoPart) => ZMODEM_NOT_RESUMED_NO_PART,
+        Some(NotResumed::Differs) => ZMODEM_NOT_RESUMED_DIFFERS,
+        Some(NotResumed::Unchecked) => ZMODEM_NOT_RESUMED_UNCHECKED,
+        Some(NotResumed::Converted) => ZMODEM_NOT_RESUMED_CONVERTED,
+        Some(NotResumed::Declined) => ZMODEM_NOT_RESUMED_DECLINED,
+        _ => ZMODEM_NOT_RESUMED_NONE,
+    }
+}
 
 /// What a sender says about a file. XMODEM says nothing.
 #[repr(C)]
@@ -229,17 +253,13 @@ impl From<&Progress> for zmodem_progress {
     }
 }
 
-pub(crate) fn number_of<T: PartialEq>(value: &T, choices: &[T]) -> c_int {
-    choices.iter().position(|choice| choice == value).unwrap_or(0) as c_int
-}
-
 /// Shows `offer` to a callback.
 pub(crate) fn show_offer<T>(offer: &Offer<'_>, show: impl FnOnce(&zmodem_offer) -> T) -> T {
     show(&zmodem_offer {
         info: &(&offer.info).into(),
         text: offer.text.into(),
         resume: offer.resume.into(),
-        existing: number_of(&offer.existing, &EXISTING),
+        existing: existing_number(offer.existing),
         only_existing: offer.only_existing.into(),
         lzw: offer.lzw.into(),
         sparse: offer.sparse.into(),

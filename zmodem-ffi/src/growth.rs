@@ -3,7 +3,6 @@
 //! A release may add fields at the end of a struct. So no reference to a whole one is ever made
 //! from a caller's pointer: it is copied in or out, as far as both sides know it.
 
-use core::mem::MaybeUninit;
 use core::ptr::NonNull;
 use core::slice;
 
@@ -41,13 +40,24 @@ pub(crate) const fn size_of_field<T, F>(_: fn(&T) -> &F) -> usize {
 /// which is their default.
 #[inline]
 pub(crate) unsafe fn read<T: Growable>(pointer: *const T) -> Result<T, Error> {
-    let mut copy = MaybeUninit::<T>::zeroed();
-    // SAFETY: the caller has the bytes that `check` counts, and zeros are valid for the rest.
+    // SAFETY: zeros are valid, and the header's contract.
+    unsafe {
+        let mut copy = core::mem::zeroed();
+        read_over(pointer, &mut copy)?;
+        Ok(copy)
+    }
+}
+
+/// The same in place, for a struct so large that a small stack has no room for two. Fields that the
+/// caller's header lacks are left as they are.
+#[inline]
+pub(crate) unsafe fn read_over<T: Growable>(pointer: *const T, copy: &mut T) -> Result<(), Error> {
+    // SAFETY: the caller has the bytes that `check` counts.
     unsafe {
         let shared = check(pointer)?;
-        pointer.cast::<u8>().copy_to_nonoverlapping(copy.as_mut_ptr().cast(), shared);
-        Ok(copy.assume_init())
+        pointer.cast::<u8>().copy_to_nonoverlapping(core::ptr::from_mut(copy).cast(), shared);
     }
+    Ok(())
 }
 
 /// Fills a struct that starts with its own size, and leaves that size as it is.

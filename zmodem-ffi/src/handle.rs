@@ -16,7 +16,7 @@ use crate::control::{Control, deliver_cancels};
 use crate::error::zmodem_error;
 use crate::link::zmodem_link;
 use crate::observer::Events;
-use crate::options::{self, zmodem_options};
+use crate::options::zmodem_options;
 
 /// One end of a transfer, driven by the caller.
 pub struct zmodem_session {
@@ -129,7 +129,9 @@ unsafe fn build<T: Session>(
 ) -> Fallible {
     // SAFETY: the header's contract, and the callers keep `control` as long as `end`.
     unsafe {
-        let given = &options::given(given)?;
+        let mut copy = zmodem_options::default();
+        copy.load(given)?;
+        let given = &copy;
         let events = Events::new(given, control)?;
         let mut options = Options::default();
         given.apply(&mut options)?;
@@ -188,9 +190,10 @@ pub(crate) unsafe fn create<T: End + 'static>(
 /// copy is off the stack when the session is made.
 #[inline(never)]
 unsafe fn lent_memory(given: *const zmodem_options) -> Result<Option<(*mut u8, usize)>, Error> {
+    let mut copy = zmodem_options::default();
     // SAFETY: the header's contract.
-    let zmodem_options { memory, memory_size, .. } = unsafe { options::given(given) }?;
-    Ok((!memory.is_null()).then_some((memory.cast(), memory_size)))
+    unsafe { copy.load(given) }?;
+    Ok((!copy.memory.is_null()).then_some((copy.memory.cast(), copy.memory_size)))
 }
 
 fn find_room(lent: Option<(*mut u8, usize)>, layout: Layout) -> Option<NonNull<u8>> {

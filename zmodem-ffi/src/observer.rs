@@ -103,7 +103,7 @@ impl Events {
             Outcome::Done => told.outcome = ZMODEM_OUTCOME_DONE,
             Outcome::Skipped(reason) => {
                 told.outcome = ZMODEM_OUTCOME_SKIPPED;
-                told.skip_reason = number_of(reason, &SKIP_REASONS);
+                told.skip_reason = *reason as c_int;
             }
             Outcome::Failed(error) => {
                 told.outcome = ZMODEM_OUTCOME_FAILED;
@@ -157,7 +157,7 @@ impl Observer for Events {
             } => {
                 told.bytes = bytes;
                 told.resumed_at = resumed_at;
-                told.not_resumed = number_of(&not_resumed, &NOT_RESUMED);
+                told.not_resumed = not_resumed_number(not_resumed);
                 told.verified = verified.into();
                 told.converted = converted.into();
                 if let Some(path) = stored_as {
@@ -166,6 +166,9 @@ impl Observer for Events {
                 }
                 return self.tell_outcome(told, outcome);
             }
+            Event::Message(_) => ZMODEM_EVENT_MESSAGE,
+            // Only the full protocol has the rest.
+            _ if !cfg!(feature = "full") => return Reply::Continue,
             Event::FreeSpace(bytes) => {
                 told.bytes = bytes.unwrap_or(UNKNOWN);
                 ZMODEM_EVENT_FREE_SPACE
@@ -174,7 +177,6 @@ impl Observer for Events {
                 told.status = status;
                 ZMODEM_EVENT_COMMAND_DONE
             }
-            Event::Message(_) => ZMODEM_EVENT_MESSAGE,
             Event::Command(_) => ZMODEM_EVENT_COMMAND,
             Event::TransferBack => ZMODEM_EVENT_TRANSFER_BACK,
             Event::ZtermEntered => ZMODEM_EVENT_ZTERM_ENTERED,

@@ -133,13 +133,13 @@ unsafe impl Growable for zmodem_options {
     const FIRST_SIZE: usize = end_of!(zmodem_options, max_bytes);
 }
 
-/// A copy of the caller's options, or the defaults if it gave none.
-pub(crate) unsafe fn given(options: *const zmodem_options) -> Result<zmodem_options, Error> {
-    // SAFETY: the header's contract.
-    if options.is_null() { Ok(zmodem_options::default()) } else { unsafe { growth::read(options) } }
-}
-
 impl zmodem_options {
+    /// Takes the caller's options, if it gave any, in place of these defaults.
+    pub(crate) unsafe fn load(&mut self, given: *const Self) -> Result<(), Error> {
+        // SAFETY: the header's contract.
+        if given.is_null() { Ok(()) } else { unsafe { growth::read_over(given, self) } }
+    }
+
     pub(crate) fn apply(&self, options: &mut Options) -> Result<(), Error> {
         let span =
             |ms: u32| (ms != 0).then(|| Duration::new((ms / 1000).into(), ms % 1000 * 1_000_000));
@@ -151,18 +151,21 @@ impl zmodem_options {
         options.existing = choose(self.existing, &EXISTING, "existing")?;
         options.fallback = self.fallback != 0;
         options.extension = self.no_extension == 0;
-        options.deflate = self.no_deflate == 0;
         options.text = self.text != 0;
         options.binary = self.binary != 0;
         options.resume = self.resume != 0;
         options.resume_existing = self.resume_existing != 0;
         options.resume_unchecked = self.resume_unchecked != 0;
         options.only_existing = self.only_existing != 0;
-        options.recursive = self.recursive != 0;
-        options.sync = self.no_sync == 0;
         options.strict = self.strict != 0;
         options.sparse = self.sparse != 0;
         options.subpacket = self.subpacket;
+        // These need a file system or a heap.
+        if cfg!(feature = "std") {
+            options.recursive = self.recursive != 0;
+            options.sync = self.no_sync == 0;
+            options.deflate = self.no_deflate == 0;
+        }
         // Without X/YMODEM there are no blocks to fill.
         if cfg!(any(feature = "full", feature = "xmodem")) {
             options.padding = match self.padding {
