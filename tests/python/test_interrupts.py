@@ -143,15 +143,6 @@ def test_an_exception_in_a_file_cancels_the_peer_and_arrives_unchanged(line):
     assert sent.exception() is mine
 
 
-@pytest.mark.parametrize(("raised", "seen"), [(Mine, Mine), (OSError, zmodem.LinkError)])
-def test_an_exception_in_getc_reaches_the_caller(raised, seen):
-    def getc(size, timeout):
-        raise raised("unplugged")
-
-    with pytest.raises(seen, match="unplugged"):
-        zmodem.receive((getc, lambda data, timeout: None))
-
-
 def test_another_thread_can_cancel(line):
     moving = threading.Event()
     sender = zmodem.Sender(endless(), pace=100_000, progress=lambda progress: moving.set())

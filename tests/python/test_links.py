@@ -2,11 +2,15 @@
 
 import contextlib
 import datetime
+import errno
+import gzip
+import io
 import os
 import pty
 import socket
 import ssl
 import subprocess
+import sys
 import termios
 import threading
 import time
@@ -22,6 +26,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from harness import contents, in_thread, noise, peer, spawn
+from zmodem.wire import FrameType, Header
 
 DATA = noise(40_000) + b"\xff" * 300
 PROMPT = b"device> "
@@ -50,12 +55,19 @@ def converse(link, read):
 
 
 @pytest.fixture
-def terminal():
-    """The name of a pseudo-terminal with the device behind it."""
+def terminal_pair():
+    """A pseudo-terminal's master, and its name."""
     master, slave = pty.openpty()
-    yield os.ttyname(slave), lambda: in_thread(device, master, lambda text: os.write(master, text))
+    yield master, os.ttyname(slave)
     os.close(slave)
     os.close(master)
+
+
+@pytest.fixture
+def terminal(terminal_pair):
+    """The name of a pseudo-terminal with the device behind it."""
+    master, name = terminal_pair
+    return name, lambda: in_thread(device, master, lambda text: os.write(master, text))
 
 
 @pytest.fixture
@@ -195,7 +207,9 @@ def test_pyserial_on_rfc2217_is_a_link_and_is_configured_twice_a_transfer(server
         assert (port.changes, port.timeout) == (4, 30)
 
 
-def test_a_tls_socket_is_a_link(line, tmp_path):
+@pytest.fixture(params=[2048, None], ids=["small buffer", "usual buffer"])
+def tls(line, tmp_path, request):
+    """The two ends of a TLS connection."""
     key = ec.generate_private_key(ec.SECP256R1())
     name, day = x509.Name.from_rfc4514_string("CN=device"), datetime.datetime(2000, 1, 1)
     builder = x509.CertificateBuilder(name, name, key.public_key(), 1, day, day.replace(year=2001))
@@ -204,11 +218,63 @@ def test_a_tls_socket_is_a_link(line, tmp_path):
     theirs, ours = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     theirs.load_cert_chain(tmp_path / "pem")
     ours.check_hostname, ours.verify_mode = False, ssl.CERT_NONE
-    line[0].setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2048)
+    if request.param:
+        line[0].setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, request.param)
     accepted = in_thread(theirs.wrap_socket, line[1], server_side=True)
     with ours.wrap_socket(line[0]) as near, accepted.result() as far:
+        yield near, far
+
+
+def test_a_tls_socket_is_a_link(tls):
+    near, far = tls
+    in_thread(device_on, far)
+    converse(near, near.recv)
+
+
+def test_a_tls_socket_can_still_be_written_after_a_transfer_stalled_on_it(tls):
+    near, far = tls
+    # A receiver that asks for the file, and then reads nothing.
+    far.sendall(Header.with_flags(FrameType.ZRINIT, 0x23).encode())
+
+    def ask(event):
+        if isinstance(event, zmodem.Offer):
+            threading.Timer(0.1, far.sendall, [Header(FrameType.ZRPOS).encode()]).start()
+
+    with pytest.raises(zmodem.TimedOutError) as raised:
+        zmodem.send(near, ("f", noise(4 << 20)), timeout=1, adaptive=False, observer=ask)
+    assert raised.value.result.files
+
+    def read_all():
+        heard = b""
+        while not heard.endswith(b"reboot\r"):
+            heard = heard[-9:] + far.recv(1 << 16)
+
+    reading = in_thread(read_all)
+    near.sendall(b"reboot\r")
+    reading.result()
+
+
+def test_files_from_a_tls_socket_are_refused_and_nothing_goes_in_plain_text(tls):
+    near, far = tls
+    with near.makefile("rb") as reader, near.makefile("wb") as writer:
+        for link in ((reader, writer), (near, writer), writer):
+            with pytest.raises(TypeError, match="SSLSocket"):
+                zmodem.send(link, ("f", DATA))
+    near.sendall(b"first")
+    assert far.recv(99) == b"first"
+
+
+def test_files_from_a_plain_socket_are_a_link_with_their_buffer(line):
+    near, far = line
+    near.settimeout(33)
+    with near.makefile("rb") as reader, near.makefile("wb") as writer:
+        far.sendall(b"banner\nmore\n")
+        assert reader.readline() == b"banner\n"
+        in_thread(zmodem.send, far, ("f", DATA), invite=False)
+        assert zmodem.receive((reader, writer)).preamble == b"more\n"
         in_thread(device_on, far)
-        converse(near, near.recv)
+        converse((reader, writer), reader.read1)
+    assert near.gettimeout() == 33
 
 
 def test_a_paramiko_channel_is_a_link_and_keeps_its_timeout(server):
@@ -331,8 +397,89 @@ def test_a_link_of_ones_own_is_asked_for_a_break(line):
 
 
 def test_a_missing_port_is_a_link_error_that_names_it(tmp_path):
-    with pytest.raises(zmodem.LinkError, match="no-port"):
+    with pytest.raises(zmodem.LinkError, match="no-port") as raised:
         zmodem.receive(str(tmp_path / "no-port"))
+    assert raised.value.os_error == errno.ENOENT
+
+
+def test_a_file_that_is_no_port_says_so_with_the_systems_number(tmp_path):
+    (tmp_path / "f").touch()
+    with pytest.raises(zmodem.LinkError, match="not a serial port") as raised:
+        zmodem.receive(str(tmp_path / "f"))
+    assert raised.value.os_error == errno.ENOTTY
+
+
+def test_a_port_is_opened_by_its_url(server):
+    received = []
+
+    def serve(connection):
+        received.append(in_thread(zmodem.receive, connection))
+
+    zmodem.send(f"socket://127.0.0.1:{server(serve)}", ("f", DATA))
+    assert contents(received[0].result()) == {"f": DATA}
+
+
+def test_a_url_that_cannot_be_opened_says_why():
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        with pytest.raises(zmodem.LinkError, match="refused") as raised:
+            zmodem.receive(f"socket://127.0.0.1:{unheard.getsockname()[1]}")
+    assert raised.value.os_error == errno.ECONNREFUSED
+    with pytest.raises(ValueError, match="pigeon"):
+        zmodem.receive("pigeon://loft")
+
+
+def test_a_pause_longer_than_pyserials_write_timeout_does_not_end_the_transfer(terminal_pair):
+    def pause(progress):
+        if progress.confirmed and not paused:
+            paused.append(time.sleep(0.5))
+
+    master, name = terminal_pair
+    paused, data = [], noise(300_000)
+    with WindowsSerial(name, write_timeout=0.05) as port:
+        received = in_thread(zmodem.receive, master, progress=pause)
+        zmodem.send(port, ("f", data), adaptive=False)
+        assert port.write_timeout == 0.05
+        assert contents(received.result()) == {"f": data}
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="telnetlib left Python in 3.13")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_telnetlib_is_refused_by_name_before_any_byte(line):
+    import telnetlib
+
+    telnet = telnetlib.Telnet()
+    telnet.sock = line[0]
+    with pytest.raises(TypeError, match=r"Telnet.*drops NUL"):
+        zmodem.receive(telnet)
+    telnet.close()
+    assert line[1].recv(1) == b""
+
+
+class Scrambled(io.FileIO):
+    def write(self, data):
+        return super().write(data[::-1])
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [Scrambled, lambda *how: io.BufferedWriter(Scrambled(*how)), gzip.GzipFile],
+    ids=["Scrambled", "BufferedWriter", "GzipFile"],
+)
+def test_a_file_that_changes_its_bytes_is_refused_by_name(wrap, tmp_path):
+    with wrap(tmp_path / "f", "wb") as file, pytest.raises(TypeError, match=type(file).__name__):
+        zmodem.receive(file)
+
+
+def test_a_proxy_of_a_file_and_a_bare_fileno_are_links(line):
+    class Proxy:
+        def __getattr__(self, name):
+            return getattr(file, name)
+
+    with open(line[0].fileno(), "r+b", buffering=0, closefd=False) as file:
+        for link in (Proxy(), types.SimpleNamespace(fileno=file.fileno)):
+            in_thread(device_on, line[1])
+            converse(link, file.read)
 
 
 def test_a_closed_port_is_a_link_error():

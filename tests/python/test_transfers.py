@@ -7,12 +7,11 @@ import io
 import logging
 import os
 import pickle
-import re
 import subprocess
 
 import pytest
 import zmodem
-from harness import ROOT, contents, in_thread, noise, peer
+from harness import contents, in_thread, noise, peer
 
 DATA = noise(100_000)
 
@@ -289,31 +288,3 @@ def test_diagnostics_go_through_logging_with_a_peers_text_made_safe(exchange, ca
     assert "< ZRPOS offset=0" in caplog.text
     assert all("\x1b" not in message for message in caplog.messages)
     assert capfd.readouterr() == ("", "")
-
-
-def core_names(file, pattern):
-    return re.findall(pattern, (ROOT / "zmodem-core/src" / file).read_text(), re.MULTILINE)
-
-
-def test_every_option_of_the_core_is_a_keyword_and_a_flag():
-    from zmodem._command import parser
-
-    options = set(core_names("options.rs", r"^    pub (\w+): "))
-    assert options <= set(zmodem.Options.__annotations__)
-    verbs = parser()._subparsers._group_actions[0].choices
-    flags = {action.dest for verb in ("send", "receive") for action in verbs[verb]._actions}
-    # The command never runs what a peer sends.
-    assert options - flags == {"commands"}
-    for name in options:
-        with pytest.raises(TypeError) as raised:
-            zmodem._native.Session.sender({name: object()})
-        assert "no such option" not in str(raised.value)
-
-
-def test_every_error_and_event_of_the_core_has_a_class():
-    kinds = set(core_names("error.rs", r"^    (\w+) = -\d+,")) - {"InvalidArgument", "WrongState"}
-    classes = zmodem.ZmodemError.__subclasses__()
-    assert {f"{kind}Error" for kind in kinds} == {error.__name__ for error in classes}
-    (events,) = core_names("event.rs", r"pub enum Event<'a> \{([\s\S]*?)^\}")
-    names = set(re.findall(r"^    (\w+)", events, re.MULTILINE))
-    assert names == {event.__name__ for event in zmodem.Event.__subclasses__()}

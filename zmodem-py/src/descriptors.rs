@@ -25,8 +25,9 @@ fn copy(descriptor: i32) -> PyResult<OwnedFd> {
 
 /// What a link written in Python would raise.
 fn raise(error: Error) -> PyErr {
-    match error.kind() {
-        ErrorKind::Closed => PyEOFError::new_err(error.to_string()),
+    match (error.kind(), error.os_error()) {
+        (ErrorKind::Closed, _) => PyEOFError::new_err(error.to_string()),
+        (_, Some(code)) => std::io::Error::from_raw_os_error(code).into(),
         _ => PyOSError::new_err(error.to_string()),
     }
 }

@@ -2,11 +2,13 @@
 
 use std::cell::RefCell;
 
-use pyo3::exceptions::{PyException, PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyEOFError, PyException, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use zmodem_core::{Error, ErrorKind};
 
 pyo3::create_exception!(zmodem._native, Failure, PyException, "Its arguments are a `Cause`.");
+pyo3::create_exception!(zmodem._native, Closed, PyEOFError, "A link has reached its end.");
+pyo3::create_exception!(zmodem._native, Failed, PyOSError, "A link or a file has failed.");
 
 /// An error's kind, message, offset and system error number.
 pub type Cause = (&'static str, String, Option<u64>, Option<i32>);

@@ -1,9 +1,11 @@
 //! A session's events, kept until Python collects them.
 
-use pyo3::prelude::*;
-use zmodem_core::{Event, Observer, Outcome, Reply, SkipReason};
+use std::fmt;
 
-use crate::errors::{Cause, cause};
+use pyo3::prelude::*;
+use zmodem_core::{Event, NotResumed, Observer, Outcome, Reply, SkipReason};
+
+use crate::errors::{Cause, cause, hold};
 use crate::files::Handover;
 use crate::options::{EXISTING, name_of};
 use crate::wire::Info;
@@ -38,6 +40,10 @@ pub enum Fields {
         stored_as: Option<Vec<u8>>,
         data: Option<Vec<u8>>,
         retries: u32,
+        verified: bool,
+        resumed_at: u64,
+        not_resumed: Option<&'static str>,
+        converted: bool,
     },
     Text {
         text: Vec<u8>,
@@ -57,6 +63,13 @@ const SKIP_REASONS: &[(&str, SkipReason)] = &[
     ("identical", SkipReason::Identical),
     ("absent", SkipReason::Absent),
 ];
+const NOT_RESUMED: &[(&str, NotResumed)] = &[
+    ("no_part", NotResumed::NoPart),
+    ("differs", NotResumed::Differs),
+    ("unchecked", NotResumed::Unchecked),
+    ("converted", NotResumed::Converted),
+    ("declined", NotResumed::Declined),
+];
 
 /// An event's name and fields.
 pub type Queued = (&'static str, Option<Fields>);
@@ -72,6 +85,8 @@ pub struct Queue {
     pub files: u32,
     pub retries: u32,
     pub content: Handover,
+    /// Called with each decision at once, so that a trace has it in its place among the bytes.
+    pub listener: Option<Py<PyAny>>,
 }
 
 impl Queue {
@@ -79,7 +94,8 @@ impl Queue {
         let text = |text: &[u8]| Some(Fields::Text { text: text.to_vec() });
         Some(match event {
             Event::Offer(offer) => {
-                (self.files, self.retries) = (self.files.wrapping_add(1), 0);
+                self.files = self.files.wrapping_add(1);
+                self.retries = 0;
                 let fields = Fields::Offer {
                     info: Info::from(&offer.info),
                     text: offer.text,
@@ -106,7 +122,16 @@ impl Queue {
                 })?;
                 ("Progress", Some(fields))
             }
-            Event::Finished { outcome, bytes, stored_as, .. } => {
+            Event::Finished {
+                outcome,
+                bytes,
+                stored_as,
+                verified,
+                resumed_at,
+                not_resumed,
+                converted,
+                ..
+            } => {
                 let (skip_reason, error) = match outcome {
                     Outcome::Done => (None, None),
                     Outcome::Skipped(reason) => {
@@ -114,10 +139,18 @@ impl Queue {
                     }
                     Outcome::Failed(error) => (None, Some(cause(error))),
                 };
-                let (stored_as, data) = (stored_as.map(<[u8]>::to_vec), self.content.take());
-                let retries = self.retries;
-                let fields =
-                    Fields::Finished { skip_reason, error, bytes, stored_as, data, retries };
+                let fields = Fields::Finished {
+                    skip_reason,
+                    error,
+                    bytes,
+                    stored_as: stored_as.map(<[u8]>::to_vec),
+                    data: self.content.take(),
+                    retries: self.retries,
+                    verified,
+                    resumed_at,
+                    not_resumed: not_resumed.and_then(|why| name_of(NOT_RESUMED, &why)),
+                    converted,
+                };
                 ("Finished", Some(fields))
             }
             Event::Message(message) => ("Message", text(message)),
@@ -138,5 +171,12 @@ impl Observer for Queue {
         let described = self.describe(event);
         self.events.extend(described);
         if self.answered { Reply::Later } else { Reply::Continue }
+    }
+
+    fn decision(&mut self, what_and_why: fmt::Arguments<'_>) {
+        if let Some(listener) = &self.listener {
+            let text = what_and_why.to_string();
+            Python::attach(|py| listener.call1(py, (text,)).map_or_else(hold, drop));
+        }
     }
 }

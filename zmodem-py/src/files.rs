@@ -2,37 +2,75 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use zmodem_core::files::{DirectorySink, MemorySink};
 use zmodem_core::{Answer, Error, Offer, Options, Sink};
 
-use crate::errors::hold;
+use crate::errors::{Closed, Failed, hold};
 
-/// A binary file object. A `read` that returns `None` has nothing yet.
-pub struct Reader(pub Py<PyAny>);
+/// A file of Python's, whose `read` returns `None` if it has nothing yet.
+///
+/// An iterator that has raised, or that returns because it cancelled, looks as if it had ended. So
+/// neither is asked again, and what it says then is never taken for the end of the file.
+pub struct Reader {
+    file: Py<PyAny>,
+    cancelled: Arc<AtomicBool>,
+    stopped: Option<Stop>,
+}
 
-/// An `OSError` fails the file. Any other exception waits for the caller, and so does the session.
-fn file_error(py: Python<'_>, raised: PyErr) -> io::Error {
-    if raised.is_instance_of::<PyOSError>(py) {
+enum Stop {
+    /// The file failed, with the system's error number or with this text.
+    Failed(Result<i32, String>),
+    /// The session is about to be cancelled, and the file waits for that.
+    Cancelled,
+}
+
+impl Stop {
+    fn from_exception(py: Python<'_>, raised: PyErr) -> Self {
+        if !raised.is_instance_of::<Failed>(py) && !raised.is_instance_of::<Closed>(py) {
+            hold(raised);
+            return Self::Cancelled;
+        }
         let errno = raised.value(py).getattr("errno").and_then(|errno| errno.extract());
-        return errno.map_or_else(|_| raised.into(), io::Error::from_raw_os_error);
+        Self::Failed(errno.map_err(|_| raised.value(py).to_string()))
     }
-    hold(raised);
-    io::ErrorKind::WouldBlock.into()
+
+    fn error(&self) -> io::Error {
+        match self {
+            Self::Failed(Ok(errno)) => io::Error::from_raw_os_error(*errno),
+            Self::Failed(Err(text)) => io::Error::other(text.clone()),
+            Self::Cancelled => io::ErrorKind::WouldBlock.into(),
+        }
+    }
+}
+
+impl Reader {
+    pub fn new(file: Py<PyAny>, cancelled: Arc<AtomicBool>) -> Self {
+        Self { file, cancelled, stopped: None }
+    }
+
+    fn call<T>(&mut self, work: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T>) -> io::Result<T> {
+        if let Some(stop) = &self.stopped {
+            return Err(stop.error());
+        }
+        Python::attach(|py| {
+            work(self.file.bind(py)).map_err(|raised| Stop::from_exception(py, raised))
+        })
+        .map_err(|stop| self.stopped.insert(stop).error())
+    }
 }
 
 impl Read for Reader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let data: Option<PyBackedBytes> = Python::attach(|py| {
-            let read = || -> PyResult<_> {
-                Ok(self.0.bind(py).call_method1("read", (buffer.len(),))?.extract()?)
-            };
-            read().map_err(|raised| file_error(py, raised))
-        })?;
+        let data: Option<PyBackedBytes> =
+            self.call(|file| Ok(file.call_method1("read", (buffer.len(),))?.extract()?))?;
+        if self.cancelled.load(Ordering::Relaxed) {
+            return Err(self.stopped.insert(Stop::Cancelled).error());
+        }
         let data = data.ok_or(io::ErrorKind::WouldBlock)?;
         let room = buffer.get_mut(..data.len());
         room.ok_or_else(|| io::Error::other("read() returned too much"))?.copy_from_slice(&data);
@@ -47,13 +85,7 @@ impl Seek for Reader {
             SeekFrom::Current(offset) => (offset.into(), 1),
             SeekFrom::End(offset) => (offset.into(), 2),
         };
-        Python::attach(|py| {
-            let file = self.0.bind(py);
-            // Not every file object's `seek` returns the position.
-            file.call_method1("seek", arguments)
-                .and_then(|_| file.call_method0("tell")?.extract())
-                .map_err(|raised| file_error(py, raised))
-        })
+        self.call(|file| file.call_method1("seek", arguments)?.extract())
     }
 }
 

@@ -10,6 +10,7 @@ mod events;
 mod files;
 mod link;
 mod options;
+mod pauses;
 mod serial;
 mod session;
 mod wire;
@@ -21,7 +22,7 @@ mod _native {
     #[pymodule_export]
     use crate::descriptors::Descriptors;
     #[pymodule_export]
-    use crate::errors::Failure;
+    use crate::errors::{Closed, Failed, Failure};
     #[pymodule_export]
     use crate::link::Pump;
     #[pymodule_export]

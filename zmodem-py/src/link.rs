@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::time::Duration;
 
-use pyo3::exceptions::{PyConnectionError, PyEOFError, PyOSError, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use zmodem_core::link::{self, Link};
@@ -12,7 +12,8 @@ use zmodem_core::{Error, ErrorKind, Instant};
 
 #[cfg(unix)]
 use crate::descriptors::{Descriptors, Direct};
-use crate::errors::{hold, is_holding};
+use crate::errors::{Closed, Failed, hold, is_holding};
+use crate::pauses::one_frame;
 use crate::session::{Session, instant};
 
 /// The longest that the interpreter goes without a look at its signals.
@@ -21,7 +22,7 @@ const TURN: Duration = Duration::from_millis(50);
 /// The most console text before a session that is kept.
 const PREAMBLE_LIMIT: usize = 64 << 10;
 
-/// A `zmodem.Link`.
+/// A `Line` of Python's, which raises `Closed` or `Failed` for its link's trouble.
 struct Scripted(Py<PyAny>);
 
 impl Scripted {
@@ -32,11 +33,9 @@ impl Scripted {
     ) -> Result<usize, Error> {
         Python::attach(|py| {
             work(self.0.bind(py)).or_else(|raised| {
-                if raised.is_instance_of::<PyEOFError>(py)
-                    || raised.is_instance_of::<PyConnectionError>(py)
-                {
+                if raised.is_instance_of::<Closed>(py) {
                     Err(ErrorKind::Closed.into())
-                } else if raised.is_instance_of::<PyOSError>(py) {
+                } else if raised.is_instance_of::<Failed>(py) {
                     Err(Error::from(ErrorKind::Link).with_detail(raised.value(py).to_string()))
                 } else {
                     hold(raised);
@@ -74,6 +73,8 @@ struct Line {
     link: Box<dyn Link + Send>,
     /// Bytes that were read before, and come first.
     pending: VecDeque<u8>,
+    /// Hand out a frame at a time; see `pauses`.
+    pauses: bool,
     /// The start of the input, until it is taken, and the room left for more.
     early: Vec<u8>,
     early_room: usize,
@@ -98,6 +99,10 @@ impl Line {
         }
     }
 
+    fn allowed(&self, input: &[u8]) -> usize {
+        if self.pauses { one_frame(input) } else { input.len() }
+    }
+
     fn record(&self, outgoing: bool, data: Option<&[u8]>) {
         if let (Some(tap), Some(data @ [_, ..])) = (&self.tap, data) {
             Python::attach(|py| tap.call1(py, (outgoing, data)).map_or_else(hold, drop));
@@ -107,11 +112,17 @@ impl Line {
 
 impl Link for Line {
     fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
-        let mut count = self.pending.read(buffer).unwrap_or(0);
-        if count == 0 {
-            count = self.link.read(buffer, self.limit(timeout)?)?;
-            self.record(false, buffer.get(..count));
-        }
+        let count = if self.pending.is_empty() {
+            let count = self.link.read(buffer, self.limit(timeout)?)?;
+            let input = &buffer[..count];
+            self.record(false, Some(input));
+            let (now, later) = input.split_at(self.allowed(input));
+            self.pending.extend(later);
+            now.len()
+        } else {
+            let count = self.allowed(self.pending.as_slices().0).min(buffer.len());
+            self.pending.read(&mut buffer[..count]).unwrap_or(0)
+        };
         let early = buffer.get(..count.min(self.early_room)).unwrap_or_default();
         self.early.extend(early);
         self.early_room -= early.len();
@@ -142,23 +153,31 @@ impl Pump {
     }
 }
 
-fn adapt(link: Bound<'_, PyAny>) -> Box<dyn Link + Send> {
+#[cfg_attr(not(unix), expect(unused_variables))]
+fn adapt(line: Bound<'_, PyAny>, link: &Bound<'_, PyAny>) -> Box<dyn Link + Send> {
     #[cfg(unix)]
     if let Ok(direct) = link.cast::<Descriptors>() {
         return Box::new(Direct(direct.clone().unbind()));
     }
-    Box::new(Scripted(link.unbind()))
+    Box::new(Scripted(line.unbind()))
 }
 
 #[pymethods]
 impl Pump {
+    /// A pump over `line`, or over the `link` beneath it if that needs no Python.
     #[new]
-    fn new(link: Bound<'_, PyAny>, tap: Option<Py<PyAny>>, now: f64) -> Self {
+    fn new(
+        line: Bound<'_, PyAny>,
+        link: &Bound<'_, PyAny>,
+        tap: Option<Py<PyAny>>,
+        now: f64,
+    ) -> Self {
         let origin = (now, std::time::Instant::now());
         let pending = VecDeque::new();
         let line = Line {
-            link: adapt(link),
+            link: adapt(line, link),
             pending,
+            pauses: false,
             early: Vec::new(),
             early_room: PREAMBLE_LIMIT,
             tap,
@@ -173,11 +192,12 @@ impl Pump {
         let pump = self.inner();
         pump.link_mut().give_up = give_up;
         session.with(py, |machine| {
+            pump.link_mut().pauses = machine.awaits_answers();
             let began = std::time::Instant::now();
             while pump.step(machine.session()).is_none() {
                 let queue = machine.queue();
                 let is_needed = queue.watched && !queue.events.is_empty();
-                if is_needed || is_holding() || began.elapsed() >= TURN {
+                if is_needed || is_holding() || session.is_cancelled() || began.elapsed() >= TURN {
                     return Ok(false);
                 }
             }

@@ -100,7 +100,7 @@ fn set(options: &mut Options, name: &str, value: &Bound<'_, PyAny>) -> PyResult<
         _ => plain!(
             fallback extension text binary resume resume_existing resume_unchecked only_existing
             recursive sparse subpacket window pace adaptive half_duplex invite free_space challenge
-            commands can_break max_bytes max_files
+            commands can_break max_bytes max_files sync strict padding fixed_blocks deflate
         ),
     }
     Ok(())

@@ -29,6 +29,16 @@ fn failure(error: serialport::Error) -> PyErr {
     PyOSError::new_err(error.description.replace("Not a typewriter", "it is not a serial port"))
 }
 
+/// Why `name` did not open. The crate drops the system's number, so call this straight after it.
+fn not_opened(name: &str, error: serialport::Error) -> PyErr {
+    let is_systems = error.kind != serialport::ErrorKind::InvalidInput;
+    let errno = io::Error::last_os_error().raw_os_error().filter(|_| is_systems);
+    Python::attach(|py| {
+        let raised = PyOSError::new_err(format!("{name}: {}", failure(error).value(py)));
+        raised.value(py).setattr("errno", errno).err().unwrap_or(raised)
+    })
+}
+
 /// An open port. On Unix only its descriptor is used; elsewhere it is a link itself.
 #[pyclass(frozen, module = "zmodem._native")]
 pub struct Serial(Mutex<Option<Port>>);
@@ -73,7 +83,14 @@ impl Serial {
             .stop_bits(StopBits::try_from(stop_bits).map_err(wrong("stop_bits is 1 or 2"))?)
             .parity(named(PARITIES, parity)?)
             .flow_control(named(FLOW_CONTROLS, flow_control)?);
-        Ok(Self(Some(settings.open_native().map_err(failure)?).into()))
+        let mut port = settings.open_native().map_err(|error| not_opened(name, error))?;
+        // Unix raises both lines as it opens a port. On Windows the crate lowers them, and many
+        // devices then stay silent. A virtual port may have neither.
+        if cfg!(windows) {
+            let _ = port.write_data_terminal_ready(true);
+            let _ = port.write_request_to_send(true);
+        }
+        Ok(Self(Some(port).into()))
     }
 
     #[cfg(unix)]

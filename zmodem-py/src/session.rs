@@ -3,7 +3,7 @@
 use std::io::Cursor;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::{self, ThreadId};
 
 use pyo3::exceptions::PyRuntimeError;
@@ -19,6 +19,7 @@ use crate::errors::{Cause, cause, exception, release};
 use crate::events::{Queue, Queued};
 use crate::files::{self, AnySink, Reader};
 use crate::options::{self, named};
+use crate::pauses::one_frame;
 use crate::wire::Info;
 
 const ROLES: &[(&str, Role)] = &[("sender", Role::Sender), ("receiver", Role::Receiver)];
@@ -48,6 +49,11 @@ impl Machine {
         }
     }
 
+    /// Whether input can cause an event that waits for Python's answer.
+    pub fn awaits_answers(&self) -> bool {
+        matches!(self, Self::Receiver(receiver) if receiver.observer().answered)
+    }
+
     fn source(&mut self) -> Result<&mut FileSource, Error> {
         match self {
             Self::Sender(sender) if zmodem_core::Session::result(&**sender).is_none() => {
@@ -74,12 +80,17 @@ pub struct Session {
     /// The thread that holds `machine`, which must not wait for it again.
     user: Mutex<Option<ThreadId>>,
     /// A cancel needs no lock, so that a signal handler can ask for one.
-    cancelled: AtomicBool,
+    cancelled: Arc<AtomicBool>,
 }
 
 impl Session {
     fn new(machine: Machine) -> Self {
-        Self { machine: machine.into(), user: None.into(), cancelled: false.into() }
+        Self { machine: machine.into(), user: None.into(), cancelled: Arc::default() }
+    }
+
+    /// Whether a cancel waits for the next call of `with`.
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
     }
 
     /// Runs `work` without the GIL.
@@ -142,9 +153,15 @@ impl Session {
     fn watch(&self, py: Python<'_>, watched: bool, answered: bool) -> PyResult<()> {
         self.with(py, |machine| {
             let queue = machine.queue();
-            (queue.watched, queue.answered) = (watched, answered);
+            queue.watched = watched;
+            queue.answered = answered;
             Ok(())
         })
+    }
+
+    fn listen(&self, py: Python<'_>, listener: Option<Py<PyAny>>) -> PyResult<()> {
+        self.with(py, |machine| Ok(std::mem::replace(&mut machine.queue().listener, listener)))
+            .map(drop)
     }
 
     fn follow(&self, py: Python<'_>, earlier: &Self) -> PyResult<()> {
@@ -159,17 +176,23 @@ impl Session {
         self.with(py, |machine| machine.source()?.add_path(path, recursive))
     }
 
+    fn add_path_as(&self, py: Python<'_>, info: Info, path: PathBuf) -> PyResult<()> {
+        self.with(py, |machine| machine.source()?.add_path_as(&info.borrow(), path))
+    }
+
     fn add_bytes(&self, py: Python<'_>, info: Info, data: PyBackedBytes) -> PyResult<()> {
         self.with(py, |machine| machine.source()?.add_reader(&info.borrow(), Cursor::new(data)))
     }
 
     fn add_reader(&self, py: Python<'_>, info: Info, file: Py<PyAny>) -> PyResult<()> {
-        self.with(py, |machine| machine.source()?.add_reader(&info.borrow(), Reader(file)))
+        let reader = Reader::new(file, self.cancelled.clone());
+        self.with(py, |machine| machine.source()?.add_reader(&info.borrow(), reader))
     }
 
     fn add_stream(&self, py: Python<'_>, info: Info, file: Py<PyAny>) -> PyResult<()> {
+        let reader = Reader::new(file, self.cancelled.clone());
         self.with(py, |machine| {
-            machine.source().map(|source| source.add_stream(&info.borrow(), Reader(file)))
+            machine.source().map(|source| source.add_stream(&info.borrow(), reader))
         })
     }
 
@@ -203,8 +226,15 @@ impl Session {
         })
     }
 
-    fn feed(&self, py: Python<'_>, now: f64, data: &[u8]) -> PyResult<usize> {
-        self.with(py, |machine| Ok(machine.session().feed(instant(now), data)))
+    /// Feeds `data` from `start`, up to where Python may have to answer. Returns how much it used,
+    /// and whether the session has refused the rest, having ended.
+    fn feed(&self, py: Python<'_>, now: f64, data: &[u8], start: usize) -> PyResult<(usize, bool)> {
+        let rest = data.get(start..).unwrap_or_default();
+        self.with(py, |machine| {
+            let length = if machine.awaits_answers() { one_frame(rest) } else { rest.len() };
+            let used = machine.session().feed(instant(now), &rest[..length]);
+            Ok((used, used < length))
+        })
     }
 
     fn take_output(&self, py: Python<'_>, now: f64, size: usize) -> PyResult<Vec<u8>> {

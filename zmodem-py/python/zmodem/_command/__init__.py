@@ -65,6 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if getattr(args, "verbose", 0):
         level = logging.INFO if args.verbose == 1 else logging.DEBUG
         logging.basicConfig(level=level, format="%(relativeCreated)7d ms %(message)s")
+        logging.getLogger("zmodem.decisions").setLevel(logging.DEBUG)
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
     # The peer is told, and the terminal restored, as after Ctrl-C.

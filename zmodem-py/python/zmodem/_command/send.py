@@ -5,12 +5,10 @@ from __future__ import annotations
 import argparse
 import contextlib
 import os
-from typing import Any
+from pathlib import Path
 
 from .._sessions.files import File
 from .._sessions.roles import Sender
-from .._values.errors import FileError
-from .._values.text import printable
 from . import arguments
 from .transfer import Transfer
 
@@ -25,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     first = parser.add_mutually_exclusive_group()
     first.add_argument("--command", type=os.fsencode, help="ask the receiver to run this first")
     first.add_argument("--message", type=os.fsencode, help="show this to the receiver's user first")
-    arguments.add_transfer(parser, arguments.SENDER)
+    arguments.add_transfer(parser, "sender")
 
 
 def _files(args: argparse.Namespace, has_port: bool, stack: contextlib.ExitStack) -> list[File]:
@@ -37,11 +35,9 @@ def _files(args: argparse.Namespace, has_port: bool, stack: contextlib.ExitStack
         raise ValueError("- needs --port, since standard input carries the transfer")
     if len(args.files) != 1 or args.name is None:
         raise ValueError("--name takes a single FILE, and - needs --name")
-    source: Any = os.dup(_STDIN) if args.files == ["-"] else args.files[0]
-    try:
-        return [(args.name, stack.enter_context(open(source, "rb", buffering=0)))]
-    except OSError as cause:
-        raise FileError(f"file error: {printable(source)}: {cause.strerror}") from cause
+    if args.files != ["-"]:
+        return [(args.name, Path(args.files[0]))]
+    return [(args.name, stack.enter_context(open(_STDIN, "rb", buffering=0, closefd=False)))]
 
 
 def run(args: argparse.Namespace) -> int:
@@ -56,4 +52,6 @@ def run(args: argparse.Namespace) -> int:
                 sender.send_message(args.message)
         except RuntimeError:
             raise ValueError("only ZMODEM has commands and messages") from None
-        return transfer.run(sender)
+        with transfer.open("receiver") as line:
+            transfer.run(sender, line)
+    return 0

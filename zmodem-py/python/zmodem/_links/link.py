@@ -12,7 +12,8 @@ from .. import _native
 class Link:
     """The base of a link of your own: a byte stream to the peer.
 
-    Either call raises `EOFError` when the line has closed and `OSError` when it has failed.
+    Either call raises `EOFError` when the line has closed. Any other exception means that it has
+    failed, and becomes the cause of a `LinkError`.
     """
 
     def read(self, size: int, timeout: float) -> bytes:
@@ -41,7 +42,10 @@ class Link:
 
 @dataclass(frozen=True)
 class Port:
-    """A serial port that a transfer opens and closes. Its name alone stands for these defaults."""
+    """A serial port that a transfer opens and closes. Its name alone stands for these defaults.
+
+    The name may be one of pyserial's URLs, such as `socket://host:4000` or `rfc2217://host:4000`.
+    """
 
     name: str
     baud: int = 115200

@@ -5,25 +5,24 @@ from __future__ import annotations
 import contextlib
 import io
 import os
-import socket
-import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from typing import Any, cast
+from typing import Any
 
-from .. import _native
 from .._values.errors import LinkError
 from .._values.text import printable
-from . import adapters
-from .line import Line
+from .descriptors import is_plain, over_files, socket_of
+from .faults import Closed, Failed, blaming
+from .getc_putc import GetcPutc
+from .line import Line, line_over
 from .link import Link, Port
-
-# The link, and the bytes that a buffer had already taken from it.
-Opened = tuple[Link, bytes]
+from .pexpect_child import is_child, over_child
+from .serial_ports import over_port, over_pyserial
+from .sockets import over_socket
 
 _KINDS = (
-    "a pyserial port, a port's name, a socket, a channel, a descriptor, a subprocess, "
-    "a (reader, writer) or (getc, putc) pair, or a zmodem.Link"
+    "a pyserial port, a port's name or URL, a socket, a channel, a descriptor, a subprocess, "
+    "a pexpect child, a (reader, writer) or (getc, putc) pair, or a zmodem.Link"
 )
 
 
@@ -35,12 +34,13 @@ def open_link(link: Any) -> Iterator[Line]:
         return
     with contextlib.ExitStack() as stack:
         try:
-            opened = stack.enter_context(_choose(link))
-        except OSError as cause:
-            error = LinkError(f"cannot open the line: {printable(str(cause))}")
-            error.os_error = cause.errno
-            raise error from cause
-        yield Line(*opened)
+            with blaming(sparing=(TypeError, ValueError)):
+                line = stack.enter_context(_choose(link))
+        except (Closed, Failed) as fault:
+            error = LinkError(f"cannot open the line: {printable(str(fault))}")
+            error.os_error = fault.errno
+            raise error from fault.__cause__
+        yield line
 
 
 def _has(thing: object, *names: str) -> bool:
@@ -48,22 +48,23 @@ def _has(thing: object, *names: str) -> bool:
     return all(hasattr(type(thing), name) or hasattr(thing, name) for name in names)
 
 
-def _choose(link: Any) -> AbstractContextManager[Opened]:
+def _choose(link: Any) -> AbstractContextManager[Line]:
     if isinstance(link, Link):
-        return _adapted(link)
+        return line_over(link)
     if isinstance(link, (str, os.PathLike)):
-        return _port(Port(os.fspath(link)))
+        return over_port(Port(os.fspath(link)))
     if isinstance(link, Port):
-        return _port(link)
+        return over_port(link)
     if isinstance(link, (tuple, list)) and len(link) == 2:
-        return _adapted(adapters.GetcPutc(*link)) if all(map(callable, link)) else _files(*link)
+        if all(map(callable, link)):
+            return line_over(GetcPutc(*link))
+        return _choose(link[0]) if link[0] is link[1] else _files(*link)
+    if is_child(link):
+        return over_child(link)
     if _has(link, "in_waiting", "read", "write", "timeout"):
-        return _pyserial(link)
+        return over_pyserial(link)
     if _has(link, "recv", "send", "settimeout", "gettimeout"):
-        # TLS sockets and paramiko channels have a descriptor too, but the data is not on it.
-        if os.name == "posix" and getattr(type(link), "recv", None) is socket.socket.recv:
-            return _descriptors(link.fileno(), link.fileno())
-        return _adapted(adapters.Channel(link))
+        return over_socket(link)
     if _has(link, "stdin", "stdout", "pid"):
         if link.stdin is None or link.stdout is None:
             raise ValueError("a subprocess needs stdin=PIPE and stdout=PIPE to be a link")
@@ -71,107 +72,33 @@ def _choose(link: Any) -> AbstractContextManager[Opened]:
     return _files(link, link)
 
 
-@contextlib.contextmanager
-def _adapted(link: Link) -> Iterator[Opened]:
-    with link._in_use():
-        yield link, b""
+def _files(reader: Any, writer: Any) -> AbstractContextManager[Line]:
+    _require_descriptor(reader)
+    _require_descriptor(writer)
+    return over_files(reader, writer)
 
 
-@contextlib.contextmanager
-def _descriptors(reader: int, writer: int) -> Iterator[Opened]:
-    if sys.platform == "win32":
-        with _adapted(adapters.GetcPutc.over_descriptors(reader, writer)) as opened:
-            yield opened
-    else:
-        with contextlib.closing(_native.Descriptors(reader, writer)) as native:
-            yield cast(Link, native), b""
-
-
-@contextlib.contextmanager
-def _port(port: Port) -> Iterator[Opened]:
-    if port.baud <= 0:
-        raise ValueError("baud must be more than 0")
-    try:
-        serial = _native.Serial(**vars(port))
-    except OSError as cause:
-        raise OSError(f"{port.name}: {cause}") from None
-    with contextlib.closing(serial):
-        if sys.platform == "win32":
-            yield cast(Link, serial), b""
-        else:
-            with _descriptors(serial.fileno(), serial.fileno()) as opened:
-                yield opened
-
-
-def _pyserial(port: Any) -> AbstractContextManager[Opened]:
-    if not getattr(port, "is_open", True):
-        raise OSError("the port is not open")
-    # These two keep no buffer, so their descriptor serves and no setting need change. A class that
-    # has a read or a write of its own (RS-485, spy://, a mock) gets to run it.
-    plain = {"serial.serialposix", "serial.urlhandler.protocol_socket"}
-    homes = {getattr(method, "__module__", None) for method in (port.read, port.write)}
-    if os.name == "posix" and homes <= plain:
-        with contextlib.suppress(AttributeError, OSError):
-            return _descriptors(port.fileno(), port.fileno())
-    return _adapted(adapters.Pyserial(port))
-
-
-def _descriptor_of(file: Any) -> int:
+def _require_descriptor(file: Any) -> None:
+    if isinstance(file, int) and not isinstance(file, bool):
+        return
     if isinstance(file, io.TextIOBase):
         raise TypeError("a link carries bytes: use the binary file, not the text one")
-    if isinstance(file, int) and not isinstance(file, bool):
-        return file
-    with contextlib.suppress(AttributeError, io.UnsupportedOperation):
-        return int(file.fileno())
-    raise TypeError(f"a link is {_KINDS}; not {type(file).__name__}")
-
-
-@contextlib.contextmanager
-def _files(reader: Any, writer: Any) -> Iterator[Opened]:
-    descriptors = _descriptor_of(reader), _descriptor_of(writer)
-    if isinstance(writer, io.IOBase):
-        writer.flush()
-    with _raw(descriptors[0]), _raw(descriptors[1]), _descriptors(*descriptors) as (link, _):
-        yield link, _buffered(reader)
-
-
-def _buffered(reader: Any) -> bytes:
-    """Takes what an earlier `readline` left in the file's buffer, without waiting for more."""
-    if not isinstance(reader, io.BufferedIOBase) or os.name != "posix":
-        return b""
-    was_blocking = os.get_blocking(reader.fileno())
-    os.set_blocking(reader.fileno(), False)
+    name = type(file).__name__
     try:
-        return reader.read1() or b""
-    except OSError:
-        return b""
-    finally:
-        os.set_blocking(reader.fileno(), was_blocking)
-
-
-@contextlib.contextmanager
-def _raw(descriptor: int) -> Iterator[None]:
-    """Stops a terminal from editing, echoing and translating. The line's settings stay."""
-    if sys.platform == "win32" or not _is_own_terminal(descriptor):
-        yield
+        file.fileno()
+    except (AttributeError, io.UnsupportedOperation):
+        raise TypeError(f"a link is {_KINDS}; not {name}") from None
+    if is_plain(file):
         return
-    import termios
-
-    saved = termios.tcgetattr(descriptor)
-    input_flags, _, control_flags, _, *speeds, characters = termios.tcgetattr(descriptor)
-    characters[termios.VMIN], characters[termios.VTIME] = 1, 0
-    raw = [input_flags & termios.IXOFF, 0, control_flags, 0, *speeds, characters]
-    termios.tcsetattr(descriptor, termios.TCSANOW, raw)
-    try:
-        yield
-    finally:
-        with contextlib.suppress(termios.error):
-            termios.tcsetattr(descriptor, termios.TCSANOW, saved)
-
-
-def _is_own_terminal(descriptor: int) -> bool:
-    # The modes of a pseudo-terminal's master are those of the program on its other side.
-    try:
-        return os.path.basename(os.ttyname(descriptor)) != "ptmx"
-    except OSError:
-        return False
+    if hasattr(file, "read_very_eager"):
+        raise TypeError(
+            f"a {name} cannot be a link, since telnetlib drops NUL and XON: "
+            "use a pexpect child that runs `telnet -8 -E`, or an rfc2217:// or socket:// URL"
+        )
+    if connection := socket_of(file):
+        name = f"file from {type(connection).__name__}.makefile"
+        raise TypeError(f"a {name} cannot be a link: pass the socket itself")
+    raise TypeError(
+        f"a {name} cannot be a link, since its descriptor would bypass its own read and write: "
+        "wrap it in a zmodem.Link, or pass its fileno() if they change nothing"
+    )

@@ -5,7 +5,9 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import time
+from collections.abc import Iterator
 
+from .._links.faults import Closed, Failed, blaming
 from .blocking_loop import GRACE, occupying
 from .endpoint import Endpoint
 
@@ -20,10 +22,12 @@ class _Loop:
     def __init__(
         self, session: Endpoint, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
     ) -> None:
-        self._session, self._reader, self._writer = session, reader, writer
+        self._session = session
+        self._reader = reader
+        self._writer = writer
         self._reading: asyncio.Future[bytes] | None = None
         self._draining: asyncio.Future[None] | None = None
-        self._write_error: OSError | None = None
+        self._write_error: Closed | Failed | None = None
 
     async def run(self) -> None:
         session = self._session
@@ -35,16 +39,24 @@ class _Loop:
 
     def _write(self) -> bool:
         if self._draining and self._draining.done():
-            draining, self._draining = self._draining, None
-            try:
+            draining = self._draining
+            self._draining = None
+            with self._writing():
                 draining.result()
-            except OSError as error:
-                self._write_error = error
         output = self._session.take_output(0 if self._draining or self._write_error else _BATCH)
         if output:
-            self._draining = asyncio.ensure_future(self._writer.drain())
-            self._writer.write(output)
+            with self._writing():
+                self._writer.write(output)
+                self._draining = asyncio.ensure_future(self._writer.drain())
         return bool(output)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with blaming():
+                yield
+        except (Closed, Failed) as fault:
+            self._write_error = fault
 
     async def _wait(self, wrote: bool) -> None:
         self._reading = self._reading or asyncio.ensure_future(self._reader.read(_BATCH))
@@ -59,21 +71,20 @@ class _Loop:
             self._take_input()
         elif self._write_error:
             # Only now, since what the peer sent before it left may say why.
-            self._disconnect(self._write_error)
+            self._session._lose_line(self._write_error)
 
     def _take_input(self) -> None:
-        reading, self._reading = self._reading, None
+        reading = self._reading
+        self._reading = None
         if reading is None or reading.cancelled():
             return
         try:
-            data = reading.result()
-        except OSError as error:
-            self._disconnect(error)
+            with blaming():
+                data = bytes(reading.result() or b"")
+        except (Closed, Failed) as fault:
+            self._session._lose_line(fault)
         else:
             self._session.feed(data) if data else self._session.disconnect()
-
-    def _disconnect(self, error: OSError) -> None:
-        self._session.disconnect(None if isinstance(error, ConnectionError) else error)
 
     async def _await_replies(self) -> None:
         if self._session._awaited:
@@ -97,6 +108,12 @@ async def run(
     session: Endpoint, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
 ) -> None:
     """Runs `session` until it has a result."""
+    # asyncssh's streams carry text unless they are told otherwise.
+    get_encoding = getattr(getattr(writer, "channel", None), "get_encoding", None)
+    if get_encoding and get_encoding()[0]:
+        raise TypeError(
+            f"a link carries bytes: make the {type(writer).__name__} with encoding=None"
+        )
     loop = _Loop(session, reader, writer)
     with occupying(reader, session, None):
         try:

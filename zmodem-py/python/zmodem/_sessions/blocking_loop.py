@@ -41,6 +41,7 @@ def occupying(link: object, session: Endpoint, opened: Line | None) -> Iterator[
     if outer:
         session._recorder.share(outer[0]._recorder)
     session._recorder.open()
+    session._listen()
     token = _running.set((*_running.get(), (link, session, opened)))
     try:
         yield
@@ -58,16 +59,16 @@ def run(session: Endpoint, link: object) -> None:
     lent = outer and outer[1]
     with open_link(lent or link) as line, occupying(link, session, line):
         session._pending += line.take_unread()
-        pump = _native.Pump(line.link, session._recorder.tap(), time.monotonic())
+        pump = _native.Pump(line, line.link, session._recorder.tap(), time.monotonic())
         patience = LAST_CALL
         try:
-            _pump(session, pump, math.inf)
+            _pump(session, line, pump, math.inf)
         except BaseException as error:
             is_interrupt = not isinstance(error, Exception)
             patience = 0 if is_interrupt else patience
             session._abandon()
             with contextlib.suppress(Exception):
-                _pump(session, pump, time.monotonic() + GRACE if is_interrupt else math.inf)
+                _pump(session, line, pump, time.monotonic() + GRACE if is_interrupt else math.inf)
             raise
         finally:
             session._native.disconnect(None)
@@ -78,13 +79,15 @@ def run(session: Endpoint, link: object) -> None:
                     session._unused += line.release(patience)
 
 
-def _pump(session: Endpoint, pump: _native.Pump, give_up: float) -> None:
+def _pump(session: Endpoint, line: Line, pump: _native.Pump, give_up: float) -> None:
     ended = False
     while not ended:
         if session._pending:
-            pending, session._pending = session._pending, b""
+            pending = session._pending
+            session._pending = b""
             session._recorder.record(False, pending)
             pump.push(pending)
         ended = pump.turn(session._native, give_up)
+        session._journal.line_fault = line.fault
         session._preamble.add(pump.take_early())
         session._deliver()

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
 import inspect
 import logging
 import os
 import time
-from collections.abc import Awaitable
-from pathlib import Path
-from typing import Any, Callable, Literal
+from collections.abc import Awaitable, Iterator
+from typing import Callable, Literal
 
 from .. import _native
+from .._links.faults import Closed, Failed, fault_of
 from .._traces.recorder import Recorder
-from .._values import events
-from .._values.errors import error_from, public_errors
+from .._values.errors import public_errors
 from .._values.events import Event, Offer, Progress
-from .._values.file_info import FileInfo
 from .._values.options import Options, Reply
-from .._values.results import Finished, Result
-from .._values.text import decode_name, printable
+from .._values.results import Result
+from .._values.text import decode_name
+from .journal import Journal
 from .preamble import Preamble
 
 log = logging.getLogger("zmodem")
@@ -47,10 +47,12 @@ class Endpoint:
 
     _answers: tuple[type[Event], ...] = ()
     """The events that wait for the observer's reply."""
-    _directory: Path | None = None
 
     def __init__(
-        self, create: Callable[[dict[str, object]], _native.Session], options: Options
+        self,
+        create: Callable[[dict[str, object]], _native.Session],
+        options: Options,
+        journal: Journal | None = None,
     ) -> None:
         self._progress = options.get("progress")
         self._observer = options.get("observer")
@@ -67,12 +69,12 @@ class Endpoint:
         with public_errors():
             self._native = create(_native_options(options))
         self._native.watch(bool(self._progress or self._observer), bool(self._observer))
+        self._journal = journal or Journal(self._encoding)
         self._recorder = Recorder(options.get("trace"))
+        self._listen()
         self._undelivered: collections.deque[Event] = collections.deque()
         self._awaited: collections.deque[tuple[Event, Awaitable[Reply]]] = collections.deque()
         self._is_async = False
-        self._files: list[Finished] = []
-        self._offer: Offer | None = None
         self._offers_delivered = 0
         self._preamble = Preamble(options.get("protocol") not in (None, "zmodem"))
         self._unused = b""
@@ -81,7 +83,6 @@ class Endpoint:
     def feed(self, data: bytes, now: float | None = None) -> None:
         """Takes bytes from the peer. Those that follow the session's end become its leftover."""
         now = time.monotonic() if now is None else now
-        self._recorder.record(False, bytes(data), now)
         self._feed(bytes(data), now)
 
     def take_output(self, size: int = 4096, now: float | None = None) -> bytes:
@@ -89,8 +90,10 @@ class Endpoint:
         now = time.monotonic() if now is None else now
         if self._pending:
             self._feed(b"", now)
-        output = self._native.take_output(now, size)
-        self._recorder.record(True, output, now)
+        self._recorder.set_clock(now)
+        with self._cancelling_on_error():
+            output = self._native.take_output(now, size)
+        self._recorder.record(True, output)
         self._deliver()
         return output
 
@@ -113,13 +116,16 @@ class Endpoint:
         if self._result is None and (ended := self._native.result()):
             self._collect()
             cause, leftover = ended
-            error = error_from(*cause) if cause else None
+            error = cause and self._journal.error(cause)
             self._recorder.close()
             log.info("session ended: %s", error or "ok")
             preamble = self._preamble.text(leftover + self._unused)
-            self._result = Result(tuple(self._files), leftover, error, preamble)
+            self._result = Result(
+                tuple(self._journal.files), leftover, error, preamble, self._journal.unlisted
+            )
         if self._result and self._unused:
-            leftover, self._unused = self._result.leftover + self._unused, b""
+            leftover = self._result.leftover + self._unused
+            self._unused = b""
             self._result = dataclasses.replace(self._result, leftover=leftover)
         if self._result and self._result.error:
             self._result.error.result = dataclasses.replace(self._result)
@@ -139,8 +145,23 @@ class Endpoint:
 
     def disconnect(self, cause: OSError | None = None) -> None:
         """Ends the session at once: the line has closed, or has failed with `cause`."""
+        self._journal.line_fault = None if cause is None else fault_of(cause)
         self._native.disconnect(None if cause is None else str(cause))
         self._deliver()
+
+    def _lose_line(self, fault: Closed | Failed) -> None:
+        self._journal.line_fault = fault
+        self._native.disconnect(None if isinstance(fault, Closed) else str(fault))
+        self._deliver()
+
+    def _listen(self) -> None:
+        """Has the core tell of its decisions, if a trace or the log will take them."""
+        self._native.listen(self._recorder.listener())
+
+    def _never_wait_for_replies(self) -> None:
+        """For an observer that only looks on. Every event then takes its default at once."""
+        self._answers = ()
+        self._native.watch(True, False)
 
     def _take_leftover(self) -> bytes:
         """Takes the leftover out of the result, for a link that can have it back."""
@@ -151,56 +172,41 @@ class Endpoint:
         return result.leftover
 
     def _feed(self, data: bytes, now: float) -> None:
-        pending, self._pending = self._pending, b""
-        self._recorder.record(False, pending, now)
-        data = pending + data
+        data = self._pending + data
+        self._pending = b""
+        self._recorder.set_clock(now)
+        self._recorder.record(False, data)
         self._preamble.add(data)
-        self._unused += data[self._native.feed(now, data) :]
-        self._deliver()
+        used = 0
+        # The native session stops wherever the observer may have to answer first.
+        while True:
+            with self._cancelling_on_error():
+                count, has_ended = self._native.feed(now, data, used)
+            used += count
+            if has_ended:
+                self._unused += data[used:]
+            self._deliver()
+            if has_ended or used == len(data):
+                return
 
     def _collect(self) -> None:
         for name, fields in self._native.take_events():
-            event = self._event(name, fields or {})
-            if not isinstance(event, (Progress, Finished)):
-                log.debug("%r", event)
-            self._undelivered.append(event)
-
-    def _name_of(self, raw: bytes) -> str:
-        return decode_name(raw, self._encoding)
-
-    def _event(self, name: str, fields: dict[str, Any]) -> Event:
-        if name == "Offer":
-            info = FileInfo(**fields.pop("info"))
-            self._offer = Offer(self._name_of(info.name), info, **fields)
-            return self._offer
-        if self._offer and name == "Progress":
-            return Progress(self._offer.name, **fields)
-        if self._offer and name == "Finished":
-            return self._finished(self._offer, fields)
-        event: Event = getattr(events, name)(**fields)
-        return event
-
-    def _finished(self, offer: Offer, fields: dict[str, Any]) -> Finished:
-        skipped, cause, stored_as = fields["skip_reason"], fields["error"], fields["stored_as"]
-        fields["outcome"] = "failed" if cause else "skipped" if skipped else "done"
-        fields["error"] = cause and error_from(*cause)
-        fields["stored_as"] = self._directory and stored_as and self._directory / stored_as.decode()
-        file = Finished(offer.name, offer.info, **fields)
-        if log.isEnabledFor(logging.INFO):
-            detail = file.error or skipped or f"{file.bytes} bytes, {file.retries} retries"
-            log.info("%s: %s (%s)", printable(file.name), file.outcome, detail)
-        self._files.append(file)
-        return file
+            self._undelivered.append(self._journal.event(name, fields or {}))
 
     def _deliver(self) -> None:
         """Runs the callbacks. One that raises cancels the session, and none is called again."""
         self._collect()
-        try:
+        with self._cancelling_on_error():
             while self._undelivered:
                 self._deliver_one(self._undelivered.popleft())
                 if not self._undelivered:
                     self._collect()
             self._send_queued()
+
+    @contextlib.contextmanager
+    def _cancelling_on_error(self) -> Iterator[None]:
+        try:
+            yield
         except BaseException:
             self._abandon()
             raise

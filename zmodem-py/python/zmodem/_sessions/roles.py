@@ -15,6 +15,7 @@ from .._values.events import Command, Offer, TransferBack
 from .._values.options import Options
 from .._values.text import decode_name
 from .files import Files, PathName, enqueue, listed
+from .journal import ReceiversJournal
 from .session import Session
 
 if TYPE_CHECKING:
@@ -72,9 +73,13 @@ class Zterm(Session):
 def _following(zterm: Zterm | None, options: Options) -> Options:
     if zterm is None:
         return options
-    if zterm.result is None or zterm.result.error:
+    # A message that was left undelivered does not spoil the session.
+    if zterm.result is None or (zterm.result.error and zterm.result.error.kind != "unconfirmed"):
         raise ValueError("follow needs a Zterm that has ended well")
-    return {"profile": "physio", "pending": zterm.result.leftover, **options}
+    if options.get("profile") not in (None, "physio"):
+        raise ValueError("a session that follows a Zterm keeps the physio profile")
+    pending = zterm.result.leftover if options.get("pending") is None else options["pending"]
+    return {**options, "profile": "physio", "pending": pending}
 
 
 class Sender(Session):
@@ -95,6 +100,7 @@ class Sender(Session):
     ) -> None:
         super().__init__(_native.Session.sender, _following(follow, options))
         self._recursive = bool(options.get("recursive"))
+        self._patience = options.get("timeout") or 60
         if follow:
             self._native.follow(follow._native)
         self.expect_more(expect_more)
@@ -104,7 +110,7 @@ class Sender(Session):
         """Queues one file or several. A path that cannot be read is a `FileError` now."""
         with public_errors():
             for file in listed(files):
-                enqueue(self._native, file, self._encoding, self._recursive)
+                enqueue(self._native, file, self._encoding, self._recursive, self._patience)
 
     def expect_more(self, more: bool) -> None:
         """Sets whether an empty queue makes the session wait instead of end."""
@@ -144,18 +150,19 @@ class Receiver(Session):
             raise ValueError('directory is empty: give "." or None')
         self._directory = None if directory is None else Path(os.fsdecode(directory))
         self._default_name = name or ""
-        super().__init__(self._create, _following(follow, options))
+        journal = ReceiversJournal(
+            options.get("encoding") or "utf-8", self._directory, self._default_name
+        )
+        super().__init__(self._create, _following(follow, options), journal)
         if follow:
             self._native.follow(follow._native)
 
     def _create(self, options: dict[str, object]) -> _native.Session:
         # The sink must not hold this object, or neither would ever be freed.
-        default, encoding = self._default_name, self._encoding
+        default = self._default_name
+        encoding = self._encoding
         if not default and codecs.lookup(encoding).name == "utf-8":
             return _native.Session.receiver(options, self._directory, None)
         return _native.Session.receiver(
             options, self._directory, lambda raw: decode_name(raw, encoding) or default
         )
-
-    def _name_of(self, raw: bytes) -> str:
-        return super()._name_of(raw) or self._default_name

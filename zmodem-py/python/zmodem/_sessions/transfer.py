@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._values.options import Options
+from .._values.options import Options, document, options_of
 from .._values.results import Result
 from .files import Files, PathName
 from .roles import Receiver, Sender
@@ -18,15 +18,15 @@ if TYPE_CHECKING:
 def send(link: object, files: Files, **options: Unpack[Options]) -> Result:
     """Sends one file or several, and returns each one's outcome.
 
-    `link` is a pyserial port, a socket, a paramiko channel, a descriptor, a subprocess, a
-    `(reader, writer)` or `(getc, putc)` pair, a `Link`, a `Port` or a port's name. It is left open
-    and as it was.
+    `link` is a pyserial port, a socket, a paramiko channel, a descriptor, a subprocess, a pexpect
+    child, a `(reader, writer)` or `(getc, putc)` pair, a `Link`, a `Port`, or a port's name or URL.
+    It is left open and as it was.
 
     A file is a path, an open binary file, or `(name, content)`, where the content is bytes, an open
     file or an iterable of bytes, and the name may be a whole `FileInfo`.
 
-    `Options` lists the keyword arguments. A failed transfer raises a `ZmodemError`, which carries
-    the result. Ctrl-C, or an exception in a callback, cancels the peer and reaches the caller.
+    A failed transfer raises a `ZmodemError`, which carries the result. Ctrl-C, or an exception in
+    a callback, cancels the peer and reaches the caller.
     """
     return Sender(files, **options).run(link)
 
@@ -45,6 +45,10 @@ def receive(
     for `send`.
     """
     return Receiver(directory, name=name, **options).run(link)
+
+
+document(send, options_of("sender"))
+document(receive, options_of("receiver"))
 
 
 async def send_async(

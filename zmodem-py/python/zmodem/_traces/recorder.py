@@ -10,11 +10,21 @@ from typing import IO, Callable
 from .._values.errors import FileError
 from .._values.options import TraceTarget
 from .._values.text import printable
-from ..wire import Decoder
 from .format import FIRST_LINE
-from .frames import worth_showing
+from .transcript import Transcript
 
-log = logging.getLogger("zmodem.wire")
+wire_log = logging.getLogger("zmodem.wire")
+decision_log = logging.getLogger("zmodem.decisions")
+
+
+def create(path: str | os.PathLike[str]) -> IO[str]:
+    """Opens an empty file for a trace."""
+    try:
+        return open(path, "w", encoding="ascii")
+    except OSError as cause:
+        error = FileError(f"cannot write the trace: {printable(str(cause))}")
+        error.os_error = cause.errno
+        raise error from cause
 
 
 class Recorder:
@@ -29,7 +39,8 @@ class Recorder:
         self._file: IO[str] | None = None
         self._origin: float | None = None
         self._outer: Recorder | None = None
-        self._decoders = (Decoder(), Decoder()) if log.isEnabledFor(logging.DEBUG) else None
+        self._now: float | None = None
+        self._transcript = Transcript() if wire_log.isEnabledFor(logging.DEBUG) else None
 
     def share(self, outer: Recorder) -> None:
         """Without a trace of its own, this session goes into that of the one around it."""
@@ -40,38 +51,52 @@ class Recorder:
         """Starts the trace, so that a bad path is known before any byte is sent."""
         if self._file or self._target is None:
             return
-        if isinstance(self._target, (str, os.PathLike)):
-            try:
-                self._file = open(self._target, "w", encoding="ascii")  # noqa: SIM115
-            except OSError as cause:
-                error = FileError(f"cannot write the trace: {printable(str(cause))}")
-                error.os_error = cause.errno
-                raise error from cause
-        else:
-            self._file = self._target
+        target = self._target
+        self._file = create(target) if isinstance(target, (str, os.PathLike)) else target
         self._file.write(FIRST_LINE + "\n")
 
     def tap(self) -> Callable[[bool, bytes], None] | None:
-        """What to call with each read and write, if anything."""
+        """What to call with each read and write as it happens, if anything."""
+        self._now = None
         if self._outer:
             return self._outer.tap()
-        return self.record if self._file or self._decoders else None
+        return self.record if self._file or self._transcript else None
 
-    def record(self, outgoing: bool, data: bytes, now: float | None = None) -> None:
+    def listener(self) -> Callable[[str], None] | None:
+        """What to call with each of the core's decisions, if anything."""
+        if self._outer:
+            return self._outer.listener()
+        is_wanted = self._target is not None or decision_log.isEnabledFor(logging.DEBUG)
+        return self._decide if is_wanted else None
+
+    def set_clock(self, now: float) -> None:
+        """Gives the time of what follows, for a session on its caller's clock."""
+        self._now = now
+
+    def record(self, outgoing: bool, data: bytes) -> None:
         """Notes bytes that went out or came in."""
         if self._outer:
-            return self._outer.record(outgoing, data, now)
+            return self._outer.record(outgoing, data)
         arrow = ">" if outgoing else "<"
-        if self._decoders:
-            for token in worth_showing(self._decoders[outgoing].feed(data)):
-                log.debug("%s %s", arrow, token)
+        if self._transcript:
+            for entry in (*self._transcript.add("", arrow, data), *self._transcript.flush()):
+                wire_log.debug("%s %s", entry.arrow, entry.text)
         self.open()
         if self._file and data:
-            now = time.monotonic() if now is None else now
-            self._origin = now if self._origin is None else self._origin
-            self._file.write(f"{max(0, now - self._origin):.6f} {arrow} {data.hex()}\n")
-            # A trace matters most when the program has to be killed.
-            self._file.flush()
+            self._write(self._file, "", f"{arrow} {data.hex()}")
+
+    def _decide(self, text: str) -> None:
+        decision_log.debug("%s", text)
+        self.open()
+        if self._file:
+            self._write(self._file, "# ", f"! {text.encode('ascii', 'backslashreplace').decode()}")
+
+    def _write(self, file: IO[str], before: str, after: str) -> None:
+        now = time.monotonic() if self._now is None else self._now
+        self._origin = now if self._origin is None else self._origin
+        file.write(f"{before}{max(0, now - self._origin):.6f} {after}\n")
+        # A trace matters most when the program has to be killed.
+        file.flush()
 
     def close(self) -> None:
         """Ends the trace. A file that the caller opened stays open."""

@@ -27,6 +27,14 @@ class Finished(Event):
     """In a directory: where the file went, or the part that was kept."""
     data: builtins.bytes | None = field(repr=False)
     """In memory: the content of a file that is done."""
+    verified: bool = False
+    """A checksum of the whole file was the same at both ends. That needs the extension."""
+    resumed_at: int = 0
+    """The offset at which the file resumed; 0 if it was sent from its start."""
+    not_resumed: Literal["no_part", "differs", "unchecked", "converted", "declined"] | None = None
+    """Why it was sent from its start, though a resume was asked for."""
+    converted: bool = False
+    """The receiver changed its line ends. At a sender: the receiver was asked to."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,8 @@ class Result:
     """`None` means that every file is done or skipped."""
     preamble: bytes = b""
     """Up to 64 KiB of text that was read before the session began, such as a command's echo."""
+    unlisted: int = 0
+    """How many skipped or failed offers `files` leaves out, because a sender made so many."""
 
 
 class ZmodemError(Exception):

@@ -9,6 +9,7 @@ import random
 import time
 from collections.abc import Iterator
 
+from .._links.faults import Closed, Failed
 from .._links.line import Line
 from .._links.link import Link
 from .._links.opening import open_link
@@ -174,7 +175,7 @@ class FaultyLine(Link):
         if self._out.arrived:
             try:
                 del self._out.arrived[: self._link.write(bytes(self._out.arrived), wait)]
-            except (EOFError, OSError):
+            except (Closed, Failed):
                 # The next read says so, after whatever the peer sent first.
                 self._out.arrived.clear()
             wait = 0
@@ -183,7 +184,7 @@ class FaultyLine(Link):
         else:
             try:
                 self._in.put(self._link.read(_QUEUE, 0 if self._in.arrived else wait))
-            except (EOFError, OSError) as end:
+            except (Closed, Failed) as end:
                 self._end = end
         self._in.advance()
 

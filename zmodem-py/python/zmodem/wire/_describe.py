@@ -77,7 +77,8 @@ def _quote(text: bytes) -> str:
     return f'"{printable(text[:_LONGEST_QUOTE])}"' + "..." * (len(text) > _LONGEST_QUOTE)
 
 
-def _file(data: bytes) -> str:
+def file(data: bytes) -> str:
+    """A file's name and fields, as ZMODEM and YMODEM send them."""
     fields = vars(FileInfo.parse(data)).copy()
     words = [_quote(fields.pop("name"))]
     for field, value in fields.items():
@@ -91,7 +92,7 @@ def subpacket(data: bytes, end: str, frame: str, offset: int | None) -> str:
     start = f"  {end} {len(data)} bytes"
     if frame == "ZDATA":
         return start if offset is None else f"{start} at {offset}"
-    text = _file(data) if frame == "ZFILE" else _quote(data.rstrip(b"\0"))
+    text = file(data) if frame == "ZFILE" else _quote(data.rstrip(b"\0"))
     return f"{start} {text}"
 
 
