@@ -31,5 +31,7 @@ cross-windows:
 	cp $(CARGO_TARGET_DIR)/$(WINDOWS)/release/zmodem.dll build/windows/
 	x86_64-w64-mingw32-gcc $(CROSS_FLAGS) -municode tests/c/windows/transfer.c \
 		build/windows/zmodem.dll -o build/windows/transfer.exe
+	x86_64-w64-mingw32-gcc $(CROSS_FLAGS) examples/c/serial.c build/windows/zmodem.dll \
+		-o build/windows/serial.exe
 	x86_64-w64-mingw32-gcc $(CROSS_FLAGS) -shared tests/c/windows/bcryptprimitives.c \
 		-o build/windows/bcryptprimitives.dll

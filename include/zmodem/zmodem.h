@@ -826,7 +826,7 @@ typedef struct zmodem_options {
     /** Receiver: the most bytes to store in the session. */
     uint64_t max_bytes;
     /**
-     * Kept up to date from the session's start to its end, so it must last that long. Optional.
+     * Kept up to date, so it must last until the call returns or the session is freed. Optional.
      * Not in the small build.
      */
     zmodem_counts *counts;

@@ -4,6 +4,8 @@ import os
 import subprocess
 
 import pytest
+from c.board import Board
+from c.building import run
 from harness import ROOT, noise, peer, transfer
 
 DATA = noise(1 << 20) + bytes(range(256))
@@ -26,8 +28,8 @@ def moved(sender, receiver, folders, names):
     for name in names:
         (folders[0] / name).parent.mkdir(exist_ok=True)
         (folders[0] / name).write_bytes(DATA)
-    run = transfer(sender, receiver, *folders)
-    assert run.codes == (0, 0), run.errors
+    ended = transfer(sender, receiver, *folders)
+    assert ended.codes == (0, 0), ended.errors
     return {path.name for path in folders[1].iterdir() if path.read_bytes() == DATA}
 
 
@@ -55,3 +57,15 @@ def test_the_windows_dll_does_not_replace_a_file_whose_name_differs_in_case(wind
     (folders[1] / "DATA").write_bytes(b"old")
     assert moved(peer("sz", "data"), [*windows, "receive", "."], folders, ["data"]) == {"data.1"}
     assert (folders[1] / "DATA").read_bytes() == b"old"
+
+
+def test_the_windows_dll_opens_a_com_port_to_put_and_get(windows, folders):
+    serial = [windows[0], ROOT / "build/windows/serial.exe", "COM99"]
+    device = ROOT / "build/wine/dosdevices/com99"
+    (folders[0] / "data").write_bytes(DATA[-100_000:])
+    with Board(folders[1]) as board:
+        device.unlink(missing_ok=True)
+        device.symlink_to(board.port)
+        assert run(*serial, "put", "data", cwd=folders[0]).startswith("1 done")
+        assert run(*serial, "get", "sz data", cwd=folders[0]).startswith("1 done")
+    assert (folders[0] / "data.1").read_bytes() == DATA[-100_000:]

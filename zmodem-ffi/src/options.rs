@@ -106,7 +106,7 @@ pub struct zmodem_options {
     pub max_files: u32,
     /// Receiver: the most bytes to store in the session.
     pub max_bytes: u64,
-    /// Kept up to date from the session's start to its end, so it must last that long. Optional.
+    /// Kept up to date, so it must last until the call returns or the session is freed. Optional.
     /// Not in the small build.
     pub counts: *mut zmodem_counts,
     /// Gets each line of a trace, as a string with its LF: all that crosses the line, and what the
@@ -141,8 +141,6 @@ impl zmodem_options {
     }
 
     pub(crate) fn apply(&self, options: &mut Options) -> Result<(), Error> {
-        let span =
-            |ms: u32| (ms != 0).then(|| Duration::new((ms / 1000).into(), ms % 1000 * 1_000_000));
         options.protocol = choose(self.protocol, &PROTOCOLS, "protocol")?;
         options.profile = choose(self.profile, &PROFILES, "profile")?;
         options.escape = choose(self.escape, &ESCAPES, "escape")?;
@@ -188,11 +186,11 @@ impl zmodem_options {
         options.start_timeout = span(self.start_timeout_ms);
         options.max_files = self.max_files;
         options.max_bytes = self.max_bytes;
-        // SAFETY: it is a C string, and 32 bytes are already too many.
-        let attention = unsafe { string(self.attention, 32) };
         if cfg!(feature = "full") {
-            options.attention = Attention::new(attention)?;
-        } else if !attention.is_empty() {
+            // SAFETY: it is a C string, and 32 bytes are already too many.
+            options.attention = Attention::new(unsafe { string(self.attention, 32) })?;
+        // SAFETY: it is a C string.
+        } else if unsafe { self.attention.as_ref() }.is_some_and(|&first| first != 0) {
             return Err(invalid("the small build has no attention sequence"));
         }
         if self.reserved != 0 {
@@ -203,4 +201,10 @@ impl zmodem_options {
         }
         Ok(())
     }
+}
+
+/// A timeout, unless it is 0. `Duration::from_millis` would link a 64-bit division.
+#[inline(never)]
+fn span(ms: u32) -> Option<Duration> {
+    (ms != 0).then(|| Duration::new((ms / 1000).into(), ms % 1000 * 1_000_000))
 }
