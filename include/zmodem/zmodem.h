@@ -1032,7 +1032,7 @@ int zmodem_printable(const void *text, size_t size, char *output, size_t room);
  * Makes `link`, which needs no initialising, one over two descriptors. They may be the same: pipes,
  * a socket or a terminal. `user`, `leftover` and `pending` can be set afterwards. Unix only.
  *
- * The descriptors stay the caller's, and so do SIGPIPE and `zmodem_raw_mode_enter`. `output` is
+ * The descriptors stay the caller's, and so do terminal modes and SIGPIPE. `output` is
  * non-blocking during a call, and restored after it.
  */
 int zmodem_link_from_fds(zmodem_link *link, int input, int output);

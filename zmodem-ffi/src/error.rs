@@ -7,7 +7,10 @@ use core::mem::MaybeUninit;
 use zmodem_core::{Error, ErrorKind, Printable};
 
 use crate::boundary::{UNKNOWN, bytes, bytes_mut, guard, invalid};
-pub(crate) use crate::codes::*;
+use crate::codes::{
+    Failure, Fallible, ZMODEM_ERROR_OUT_OF_MEMORY, ZMODEM_ERROR_PANIC, ZMODEM_ERROR_REENTRY,
+    ZMODEM_ERROR_UNSUPPORTED, ZMODEM_OK,
+};
 use crate::growth::{Growable, end_of};
 
 /// All that is known of a failure. It needs no initialising.

@@ -111,7 +111,7 @@ pub(crate) unsafe fn run_once<T: Session>(
     // SAFETY: the header's contract. `control` outlives `end`, which `build` fills.
     let result = catch(|| unsafe {
         build(given, &control, &mut end, make)?;
-        let result = crate::link::run(link, &control, end.assume_init_mut());
+        let result = crate::blocking::run(link, &control, end.assume_init_mut());
         end.assume_init_drop();
         result
     });

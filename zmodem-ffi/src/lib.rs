@@ -51,6 +51,7 @@ pub mod frame;
 
 #[cfg(feature = "std")]
 mod batch;
+mod blocking;
 mod boundary;
 mod control;
 mod growth;

@@ -1,20 +1,17 @@
-//! The line to the peer, and the loop that every blocking call runs over it.
+//! The line to the peer.
 
 use core::cell::Cell;
 use core::ffi::{c_int, c_void};
-use core::mem::offset_of;
-use core::ptr::{self, NonNull};
+use core::ptr::NonNull;
 use core::sync::atomic::AtomicU32;
 use core::time::Duration;
 
-use zmodem_core::link::{Link, Pump};
-use zmodem_core::{Error, ErrorKind, Instant, Session};
+use zmodem_core::link::Link;
+use zmodem_core::{Error, ErrorKind, Instant};
 
-use crate::boundary::{bytes, catch, guard, instant, invalid, required};
-use crate::codes::{
-    Failure, Fallible, ZMODEM_ERROR_CANCELLED, ZMODEM_ERROR_CLOSED, ZMODEM_ERROR_REENTRY,
-};
-use crate::control::{Control, deliver_cancels, request_cancel};
+use crate::boundary::{guard, instant, invalid, required};
+use crate::codes::{Failure, Fallible, ZMODEM_ERROR_CANCELLED, ZMODEM_ERROR_CLOSED};
+use crate::control::request_cancel;
 use crate::growth::{self, Growable, end_of};
 
 /// A byte stream to the peer, for the blocking calls. They use it in place, so it must stay put
@@ -112,17 +109,19 @@ pub(crate) struct Line(*const zmodem_link);
 macro_rules! field {
     ($line:expr, $name:ident) => {
         $line.field(|link| {
-            const { assert!(offset_of!(zmodem_link, $name) < zmodem_link::FIRST_SIZE) };
+            use $crate::growth::Growable;
+            const { assert!(core::mem::offset_of!(zmodem_link, $name) < zmodem_link::FIRST_SIZE) };
             // SAFETY: `Line::new` has checked the link's size, and the field is within it.
             unsafe { &raw const (*link).$name }
         })
     };
 }
+pub(crate) use field;
 
 /// Makes `link`, which needs no initialising, one over two descriptors. They may be the same: pipes,
 /// a socket or a terminal. `user`, `leftover` and `pending` can be set afterwards. Unix only.
 ///
-/// The descriptors stay the caller's, and so do SIGPIPE and `zmodem_raw_mode_enter`. `output` is
+/// The descriptors stay the caller's, and so do terminal modes and SIGPIPE. `output` is
 /// non-blocking during a call, and restored after it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zmodem_link_from_fds(
@@ -154,52 +153,6 @@ pub unsafe extern "C" fn zmodem_link_cancel(link: *mut zmodem_link) -> c_int {
     })
 }
 
-/// A blocking call, as one nested within it finds it.
-struct Call<'a> {
-    control: &'a Control,
-    /// What a nested call read past its session's end. That is one header, which the peer repeats
-    /// if it is lost.
-    returned: [Cell<u8>; if cfg!(feature = "full") { 48 } else { 0 }],
-    returned_len: Cell<usize>,
-}
-
-impl Call<'_> {
-    fn give_back(&self, data: &[u8]) {
-        for (slot, &byte) in self.returned.iter().skip(self.returned_len.get()).zip(data) {
-            slot.set(byte);
-            self.returned_len.update(|len| len + 1);
-        }
-    }
-
-    fn feed_returned(&self, now: Instant, session: &mut dyn Session) {
-        for byte in self.returned.iter().take(self.returned_len.take()) {
-            session.feed(now, &[byte.get()]);
-        }
-    }
-}
-
-/// Runs `session` to its end.
-pub(crate) unsafe fn run(
-    link: *mut zmodem_link,
-    control: &Control,
-    session: &mut dyn Session,
-) -> Fallible {
-    // SAFETY: the header's contract.
-    let link = unsafe { Line::new(link) }?;
-    let running = field!(link, private_call);
-    // SAFETY: it is set only while that call is on the stack.
-    let outer = unsafe { running.get().cast::<Call<'_>>().as_ref() };
-    // Only the full protocol has commands, and so nested calls.
-    if outer.is_some_and(|outer| !(cfg!(feature = "full") && outer.control.lends_link.get())) {
-        return Err(Failure::Code(ZMODEM_ERROR_REENTRY));
-    }
-    let call = Call { control, returned: [const { Cell::new(0) }; _], returned_len: Cell::new(0) };
-    let previous = running.replace(ptr::from_ref(&call).cast());
-    let result = catch(|| link.with_stream(|stream| link.pump(stream, &call, outer, session)));
-    running.set(previous);
-    result
-}
-
 impl Line {
     /// `link` must stay put while the result is used.
     pub(crate) unsafe fn new(link: *const zmodem_link) -> Result<Self, Error> {
@@ -208,12 +161,12 @@ impl Line {
     }
 
     #[inline(always)]
-    fn field<F>(&self, locate: impl FnOnce(*const zmodem_link) -> *const F) -> &F {
+    pub(crate) fn field<F>(&self, locate: impl FnOnce(*const zmodem_link) -> *const F) -> &F {
         // SAFETY: the promise made to `new`.
         unsafe { &*locate(self.0) }
     }
 
-    fn user(&self) -> *mut c_void {
+    pub(crate) fn user(&self) -> *mut c_void {
         *field!(self, user)
     }
 
@@ -255,52 +208,6 @@ impl Line {
         }
         required(field!(self, read).and(*field!(self, write)))?;
         body(&mut { self })
-    }
-
-    fn pump(
-        &self,
-        line: &mut dyn Link,
-        call: &Call<'_>,
-        outer: Option<&Call<'_>>,
-        session: &mut dyn Session,
-    ) -> Fallible {
-        #[cfg(feature = "std")]
-        let mut traced;
-        #[cfg(feature = "std")]
-        let mut pump = Pump::new(if call.control.tracer.is_on() {
-            traced = crate::trace::TracedLink::new(line, &call.control.tracer);
-            &mut traced as &mut dyn Link
-        } else {
-            line
-        });
-        #[cfg(not(feature = "std"))]
-        let mut pump = Pump::with_buffer(line, [0; 32]);
-
-        let pending_size = field!(self, pending_size).take();
-        let pending = *field!(self, pending);
-        // SAFETY: the header's contract.
-        let pending = unsafe { bytes(pending, pending_size) }?;
-        call.control.blocks.set(true);
-        let used = call.control.feed(session, pump.now(), pending);
-        let result = loop {
-            deliver_cancels(field!(self, private_cancels), session);
-            deliver_cancels(&call.control.cancels, session);
-            call.feed_returned(pump.now(), session);
-            if let Some(result) = pump.step(session) {
-                break result;
-            }
-        };
-        for data in [session.leftover(), pending.get(used..).unwrap_or_default(), pump.leftover()] {
-            match (outer, field!(self, leftover)) {
-                (Some(outer), _) => outer.give_back(data),
-                // SAFETY: the caller's callback, with its own `user`.
-                (None, Some(leftover)) if !data.is_empty() => unsafe {
-                    leftover(self.user(), data.as_ptr().cast(), data.len());
-                },
-                _ => {}
-            }
-        }
-        Ok(call.control.explain(result)?)
     }
 }
 

@@ -5,13 +5,14 @@ use core::mem::MaybeUninit;
 
 use zmodem_core::{ErrorKind, Role, Signal, Zterm};
 
+use crate::blocking;
 use crate::boundary::{UNKNOWN, bytes, bytes_mut, choose, guard, instant, invalid, lend, required};
 use crate::codes::ZMODEM_OK;
 use crate::control::request_cancel;
 use crate::error::{report, zmodem_error};
 use crate::event;
 use crate::handle::{self, create, enter, room_for, with, zmodem_session};
-use crate::link::{self, zmodem_link};
+use crate::link::zmodem_link;
 use crate::observer::Events;
 use crate::options::zmodem_options;
 use crate::sink::CallbackReceiver;
@@ -206,7 +207,7 @@ pub unsafe extern "C" fn zmodem_session_run(
     error: Option<&mut MaybeUninit<zmodem_error>>,
 ) -> c_int {
     // SAFETY: the header's contract.
-    report(error, unsafe { enter(session, |end, control| link::run(link, control, end)) })
+    report(error, unsafe { enter(session, |end, control| blocking::run(link, control, end)) })
 }
 
 /// Asks the session to cancel, which it does at the next call on it: it tells the peer, then
