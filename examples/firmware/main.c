@@ -3,6 +3,11 @@
 
 #include "board.h"
 
+/* Asks the sender to wait after so many bytes, for a flash that is slow. 0 lets it stream. */
+#ifndef WINDOW
+#define WINDOW 0
+#endif
+
 static uint32_t erased_size, image_size;
 
 static int line_read(void *user, void *buffer, size_t room, uint32_t timeout_ms)
@@ -52,7 +57,8 @@ static int image_rewind(void *user, uint64_t *offset)
 }
 
 static zmodem_link line = {.struct_size = sizeof line, .read = line_read, .write = line_write};
-static const zmodem_options options = {.struct_size = sizeof options, .max_bytes = FLASH_SIZE};
+static const zmodem_options options = {
+    .struct_size = sizeof options, .max_bytes = FLASH_SIZE, .window = WINDOW};
 static const zmodem_sink sink = {
     .struct_size = sizeof sink, .open = image_open, .write = image_write, .rewind = image_rewind};
 
@@ -79,19 +85,6 @@ static const zmodem_source source = {
     .struct_size = sizeof source, .next = image_next, .read = image_read};
 #endif
 
-static void log_number(const char *name, uint32_t value)
-{
-    uint32_t place = 1;
-
-    while (*name)
-        uart_put(UART_LOG, *name++);
-    while (value / place >= 10)
-        place *= 10;
-    for (; place > 0; place /= 10)
-        uart_put(UART_LOG, '0' + value / place % 10);
-    uart_put(UART_LOG, '\n');
-}
-
 int main(void)
 {
     int result = zmodem_receive(&line, &sink, &options, NULL);
@@ -100,9 +93,6 @@ int main(void)
     if (result == ZMODEM_OK)
         result = zmodem_send(&line, &source, &options, NULL);
 #endif
-    log_number("stack ", stack_used_below(__builtin_frame_address(0)));
-    log_number("error ", -result);
-    for (uint32_t at = 0; at < image_size; at++)
-        uart_put(UART_DUMP, flash[at]);
+    report(result, image_size, __builtin_frame_address(0));
     return 0;
 }

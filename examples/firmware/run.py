@@ -1,55 +1,155 @@
-"""run.py FOLDER: runs FOLDER's two firmwares in QEMU against lrzsz, and prints their sizes."""
+"""run.py FOLDER [FEATURE...]: runs FOLDER's firmwares in QEMU against lrzsz, and measures them.
+
+With features, it runs the firmwares in the subfolders of those names instead.
+"""
 
 import random
+import re
 import socket
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import median_high
 
 IMAGE = random.Random(1).randbytes(30_000) + bytes(range(256))
+# Tracing each instruction is slow, so it gets a short image, which still has every byte value.
+SHORT_IMAGE = IMAGE[-3300:]
 QEMU = "qemu-system-arm -M lm3s6965evb -nic none -display none -monitor none -no-reboot"
 UARTS = "-serial stdio -serial file:log -serial file:dump"
 
+# What the manual promises.
+BOOT_FLASH, BOOT_RAM, BOOT_INSTRUCTIONS = 3072, 1280, 150
+RECEIVER_FLASH = 27_451
 
-def run(firmware, peers, folder):
-    """Runs each of `peers` in turn on the firmware's UART, and returns what the firmware logged."""
+
+@dataclass
+class Run:
+    """What a firmware logged, how long the peers took, and QEMU's trace if there is one."""
+
+    log: dict[str, int]
+    seconds: float
+    trace: str
+
+
+def run(
+    firmware: Path, peers: Sequence[str], image: bytes = IMAGE, tracing: Sequence[str] = ()
+) -> Run:
+    """Runs each of `peers` in turn on the firmware's UART. Every copy must equal `image`."""
     near, far = socket.socketpair()
-    command = [*QEMU.split(), *UARTS.split(), "-kernel", firmware]
-    quiet = {"cwd": folder, "stderr": subprocess.DEVNULL}
-    with near, far, subprocess.Popen(command, stdin=far, stdout=far, **quiet) as board:
-        try:
-            for peer in peers:
-                subprocess.run(peer, stdin=near, stdout=near, timeout=120, check=True, **quiet)
-            board.wait(30)
-        finally:
-            board.kill()
-    lines = (folder / "log").read_text().splitlines()
-    return {name: int(value) for name, value in map(str.split, lines)}
-
-
-def sections(firmware):
-    table = subprocess.check_output(["arm-none-eabi-size", "-A", firmware], text=True)
-    return {row[0]: int(row[1]) for row in map(str.split, table.splitlines()[2:]) if row}
-
-
-def show(title, firmware, sends_back):
-    with tempfile.TemporaryDirectory() as name:
+    command = [*QEMU.split(), *UARTS.split(), *tracing, "-kernel", str(firmware)]
+    with tempfile.TemporaryDirectory() as name, near, far:
         folder = Path(name)
-        (folder / "image.bin").write_bytes(IMAGE)
-        log = run(firmware, [["sz", "image.bin"]] + [["rz"]] * sends_back, folder)
-        if log["error"]:
-            sys.exit(f"{title}: the firmware ended with error -{log['error']}")
-        for copy in ["dump"] + ["readback.bin"] * sends_back:
-            if (folder / copy).read_bytes() != IMAGE:
-                sys.exit(f"{title}: {copy} differs from the image")
-    sizes = sections(firmware)
-    ram = sizes.get(".zmodem.ram", 0) + log["stack"]
-    print(f"{title:14}{sizes['.zmodem.rom']:8}{ram:18}   {len(IMAGE)} bytes, identical")
+        (folder / "image.bin").write_bytes(image)
+        (folder / "trace").touch()
+
+        def start(command: list[str], line: socket.socket) -> subprocess.Popen[bytes]:
+            end = line.fileno()
+            return subprocess.Popen(
+                command, stdin=end, stdout=end, stderr=subprocess.DEVNULL, cwd=folder
+            )
+
+        with start(command, far) as board:
+            try:
+                began = time.monotonic()
+                codes = [start(["timeout", "120", *peer.split()], near).wait() for peer in peers]
+                seconds = time.monotonic() - began
+                board.wait(90)
+            finally:
+                board.kill()
+        lines = (folder / "log").read_text().splitlines()
+        log = {name: int(value) for name, value in map(str.split, lines)}
+        if log["error"] or any(codes):
+            sys.exit(f"{firmware.name} ended with -{log['error']}, and {peers} with {codes}")
+        for copy in ["dump"] + ["readback.bin"] * ("rz" in peers):
+            if (folder / copy).read_bytes() != image:
+                sys.exit(f"{firmware.name}: {copy} differs from the image")
+        return Run(log, seconds, (folder / "trace").read_text())
+
+
+def table(tool: str, *arguments: str | Path) -> list[list[str]]:
+    output = subprocess.check_output([f"arm-none-eabi-{tool}", *arguments], text=True)
+    return [row for row in map(str.split, output.splitlines()) if len(row) == 3]
+
+
+def sections(firmware: Path) -> dict[str, tuple[int, int]]:
+    """The address and the size of each section."""
+    rows = table("size", "-A", firmware)
+    return {name: (int(address), int(size)) for name, size, address in rows if size.isdigit()}
+
+
+def library_calls(firmware: Path, peer: str, *marks: str) -> list[tuple[str, int]]:
+    """Each call of the functions in `marks`, with the library's instructions up to the next."""
+    names = {row[0]: row[2] for row in table("nm", firmware) if row[2] in marks}
+    address, size = sections(firmware)[".zmodem.rom"]
+    ranges = ",".join([f"{address}+{size}", *(f"0x{start}+2" for start in names)])
+    options = subprocess.run([QEMU.split()[0], "-help"], capture_output=True, check=True).stdout
+    stepping = "-singlestep" if b"-singlestep" in options else "-accel tcg,one-insn-per-tb=on"
+    tracing = f"{stepping} -d exec,nochain -D trace -dfilter {ranges}"
+    trace = run(firmware, [peer], SHORT_IMAGE, tracing.split()).trace
+    parts = re.split(f"/({'|'.join(names)})/", trace)
+    return [(names[start], lines.count("\n")) for start, lines in zip(parts[1::2], parts[2::2])]
+
+
+def show_size(title: str, firmware: Path, *peers: str) -> tuple[int, int]:
+    stack = run(firmware, ["sz image.bin", *peers]).log["stack"]
+    sizes = {name: size for name, (_, size) in sections(firmware).items()}
+    flash, ram = sizes[".zmodem.rom"], sizes.get(".zmodem.ram", 0) + stack
+    print(f"{title:14}{flash:8}{ram:18}   {len(IMAGE)} bytes, identical")
+    return flash, ram
+
+
+def show_boot_work(firmware: Path, flags: str) -> int:
+    """Prints each call's cost from the first store to the last, and returns a byte's highest."""
+    feed, output, store = "zmodem_boot_feed", "zmodem_boot_output", "flash_program"
+    calls = library_calls(
+        firmware, f"sz {flags} image.bin", feed, output, store, "zmodem_boot_tick"
+    )
+    stores = [at for at, (name, _) in enumerate(calls) if name == store]
+    calls = calls[stores[0] : stores[-1]]
+    feeds, outputs = ([count for name, count in calls if name == which] for which in (feed, output))
+    assert len(feeds) > len(SHORT_IMAGE) / 2
+    figures = (median_high(feeds), max(feeds), median_high(outputs), max(outputs))
+    print(f"  {'sz ' + flags:16}" + "".join(f"{figure:8}" for figure in figures))
+    return max(feeds)
+
+
+def show_slow_flash(title: str, firmware: Path) -> None:
+    for flags in ["", "-l 1024", "-w 1024"]:
+        done = run(firmware, [f"sz {flags} image.bin"], IMAGE[-8000:])
+        print(f"  {title:14}{'sz ' + flags:12}{done.log['lost']:8}{done.seconds:8.1f}   identical")
+
+
+def check(what: str, figure: int, limit: int) -> None:
+    if figure > limit:
+        sys.exit(f"{what} is {figure}, over its limit of {limit}")
+
+
+def main(built: Path, features: list[str]) -> None:
+    print(f"{'libzmodem':14}{'flash':>8}{'RAM with stack':>18}   image")
+    for feature in features:
+        print(f"with {feature}")
+        show_size("receive only", built / feature / "receive.elf")
+        show_size("both roles", built / feature / "both.elf", "rz")
+    if features:
+        return
+    boot_flash, boot_ram = show_size("boot receiver", built / "boot.elf")
+    receiver_flash, _ = show_size("receive only", built / "receive.elf")
+    show_size("both roles", built / "both.elf", "rz")
+    print("\nThe boot receiver's instructions: to feed a byte (median, most), and for output")
+    senders = ["", "-e -w 1024", "-e -w 1024 -o"]
+    instructions = max(show_boot_work(built / "boot.elf", flags) for flags in senders)
+    print("\nA flash that loses input for 20 ms at each write: bytes lost, seconds")
+    show_slow_flash("boot receiver", built / "boot-slow.elf")
+    show_slow_flash("receive only", built / "receive-slow.elf")
+    check("The boot receiver's flash", boot_flash, BOOT_FLASH)
+    check("Its RAM", boot_ram, BOOT_RAM)
+    check("Its count of instructions", instructions, BOOT_INSTRUCTIONS)
+    check("The small receiver's flash", receiver_flash, RECEIVER_FLASH)
 
 
 if __name__ == "__main__":
-    built = Path(sys.argv[1]).resolve()
-    print(f"{'libzmodem':14}{'flash':>8}{'RAM with stack':>18}   image")
-    show("receive only", built / "receive.elf", sends_back=False)
-    show("both roles", built / "both.elf", sends_back=True)
+    main(Path(sys.argv[1]).resolve(), sys.argv[2:])

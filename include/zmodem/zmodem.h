@@ -397,6 +397,18 @@
 /** The far end runs a receiver: start a sender. */
 #define ZMODEM_DETECTION_UPLOAD 2
 
+/** The session goes on. */
+#define ZMODEM_BOOT_BUSY 1
+
+/**
+ * The image is offered, once. The buffer holds the sender's name for it, with a NUL. `*size` is
+ * its size, or 0 if that is not known. The sender waits, so this is the time to erase.
+ */
+#define ZMODEM_BOOT_OFFER 2
+
+/** The buffer starts with the next `*size` bytes of the image, which are checked. */
+#define ZMODEM_BOOT_DATA 3
+
 /** A sender asks for ZRINIT. */
 #define ZMODEM_FRAME_ZRQINIT 0
 
@@ -971,6 +983,17 @@ typedef struct zmodem_detector {
     uint64_t private_state[32];
 } zmodem_detector;
 
+/**
+ * A receiver of one image, for a boot loader: about 3 KiB of code, and no heap, clock or callback.
+ * It needs no freeing.
+ */
+typedef struct zmodem_boot {
+    /** Private. */
+    uint32_t private_state[24];
+    /** Private. */
+    size_t private_words[4];
+} zmodem_boot;
+
 /** Turns headers and data into bytes for the line. It needs no freeing. */
 typedef struct zmodem_encoder {
     /** Private. */
@@ -1303,6 +1326,42 @@ int zmodem_detector_header(zmodem_detector *detector, const void **data, size_t 
  * last until the detector is next fed.
  */
 int zmodem_detector_dismiss(zmodem_detector *detector, const void **data, size_t *size);
+
+/**
+ * Starts a session for an image of at most `max_size` bytes, and returns `ZMODEM_BOOT_BUSY`. It
+ * keeps `buffer`, which holds one subpacket: a `room` of 1024 suits every sender.
+ *
+ * The session runs while the `zmodem_boot_*` calls return a positive number. Then `ZMODEM_OK` means
+ * that the image is whole, and an error that it must not be used.
+ */
+int zmodem_boot_init(zmodem_boot *boot, void *buffer, size_t room, uint32_t max_size);
+
+/** Takes a byte from the sender. Returns a `ZMODEM_BOOT_*`, or the session's result. */
+int zmodem_boot_feed(zmodem_boot *boot, uint8_t byte, uint32_t *size);
+
+/**
+ * Call it once a second; seconds that were spent storing data need not be made up for. Returns
+ * `ZMODEM_BOOT_BUSY`, or the session's result.
+ */
+int zmodem_boot_tick(zmodem_boot *boot);
+
+/**
+ * Returns the next byte for the sender, or a negative number if there is none. Any other call may
+ * leave some.
+ */
+int zmodem_boot_output(zmodem_boot *boot);
+
+/**
+ * Input was lost, as a UART's overrun flag says. Telling of it spares the rare
+ * `ZMODEM_ERROR_CORRUPT` for which exactly a whole subpacket was lost. Returns `ZMODEM_BOOT_BUSY`.
+ */
+int zmodem_boot_overrun(zmodem_boot *boot);
+
+/**
+ * Gives up, as when flash cannot be written, and returns `ZMODEM_BOOT_BUSY`: the session goes on
+ * until the sender is told and the line is quiet, and ends in `ZMODEM_ERROR_CANCELLED`.
+ */
+int zmodem_boot_cancel(zmodem_boot *boot);
 
 /** Makes `encoder` one that uses a `ZMODEM_ESCAPE_*`, ready for a CRC-16 subpacket. */
 int zmodem_encoder_init(zmodem_encoder *encoder, int escape);

@@ -133,6 +133,7 @@ impl Running {
         }
     }
 
+    #[inline(always)]
     pub fn push(&mut self, byte: u8) {
         match self {
             Self::Narrow(crc) => *crc = crc16_step(*crc, byte),
@@ -156,13 +157,17 @@ impl Running {
         }
     }
 
-    /// In wire order: CRC-16 high byte first, CRC-32 low byte first.
-    pub fn bytes(self) -> impl Iterator<Item = u8> {
-        let value = match self {
-            Self::Narrow(crc) => crc.swap_bytes().into(),
+    /// As a number whose low byte goes first: CRC-16's high byte, and CRC-32's low one.
+    #[inline(always)]
+    pub const fn in_wire_order(self) -> u32 {
+        match self {
+            Self::Narrow(crc) => crc.swap_bytes() as u32,
             Self::Wide(crc) => crc,
-        };
-        value.to_le_bytes().into_iter().take(self.width())
+        }
+    }
+
+    pub fn bytes(self) -> impl Iterator<Item = u8> {
+        self.in_wire_order().to_le_bytes().into_iter().take(self.width())
     }
 
     pub fn matches(self, received: &[u8]) -> bool {

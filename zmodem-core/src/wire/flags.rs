@@ -28,6 +28,7 @@ pub const ZMSKNOLOC: u8 = 0x80;
 
 // ZFILE ZF2.
 pub const ZTLZW: u8 = 1;
+pub const ZTCRYPT: u8 = 2;
 pub const ZTRLE: u8 = 3;
 
 // ZFILE ZF3.

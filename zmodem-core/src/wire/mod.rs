@@ -3,6 +3,7 @@
 //! A frame is a [`Header`] and, for some types, subpackets. [`Header::encode`] and a
 //! [`SubpacketWriter`] write them; a [`Decoder`] reads them.
 
+mod bytewise;
 mod checksum;
 mod decoder;
 mod escape;
@@ -14,8 +15,9 @@ mod rle;
 mod subpacket;
 mod symbol;
 
+pub(crate) use bytewise::{ByteReader, Found, HexWriter};
 pub use checksum::{crc16, crc32};
-pub(crate) use checksum::{crc32_join, crc32_zeros, is_worth_joining};
+pub(crate) use checksum::{crc32_join, crc32_step, crc32_zeros, is_worth_joining};
 pub(crate) use decoder::Binding;
 pub use decoder::{Damage, Decoder, Token};
 pub use escape::Escaper;

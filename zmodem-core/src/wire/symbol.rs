@@ -18,19 +18,29 @@ pub(super) fn symbol(byte: u8, zdles: u8) -> Symbol {
     match (zdles, byte) {
         (_, ZDLE) => Symbol::Pending,
         (0, _) => Symbol::Byte(byte),
-        (1, _) if byte & 0x60 == 0x40 => Symbol::Byte(byte ^ 0x40),
-        (1, ZRUB0) => Symbol::Byte(0x7f),
-        (1, ZRUB1) => Symbol::Byte(0xff),
-        (1, _) => FrameEnd::from_letter(byte).map_or(Symbol::Invalid, Symbol::End),
+        (1, _) => escaped(byte),
         _ => Symbol::Invalid,
+    }
+}
+
+/// Reads `byte`, which follows one ZDLE and is not another.
+#[inline(always)]
+pub(super) fn escaped(byte: u8) -> Symbol {
+    match byte {
+        _ if byte & 0x60 == 0x40 => Symbol::Byte(byte ^ 0x40),
+        ZRUB0 => Symbol::Byte(0x7f),
+        ZRUB1 => Symbol::Byte(0xff),
+        _ => FrameEnd::from_letter(byte).map_or(Symbol::Invalid, Symbol::End),
     }
 }
 
 /// The value of a hex digit in either case and any parity.
 pub(super) const fn hex_value(byte: u8) -> Option<u8> {
-    match byte & 0x7f {
-        digit @ b'0'..=b'9' => Some(digit - b'0'),
-        letter @ (b'a'..=b'f' | b'A'..=b'F') => Some((letter & 7) + 9),
+    let digit = (byte & 0x7f).wrapping_sub(b'0');
+    let letter = (byte & 0x5f).wrapping_sub(b'A');
+    match (digit, letter) {
+        (..10, _) => Some(digit),
+        (_, ..6) => Some(letter + 10),
         _ => None,
     }
 }
