@@ -1,14 +1,29 @@
-# The long runs of the simulation.
+# The simulation: see docs/simulation.md.
 
-SESSIONS ?= 1000000
+SIMULATION := -p zmodem-core --test simulation
+SMALL_BUILD := --no-default-features
+CAMPAIGN := -- --nocapture campaign
 
-.PHONY: simulate
+.PHONY: simulate simulate-small replay replay-small test-small strace
 
+simulate simulate-small: SESSIONS ?= 5000000
 simulate:
-	SESSIONS=$(SESSIONS) $(CARGO) test --profile checked -p zmodem-core --test simulation -- --nocapture
+	SESSIONS=$(SESSIONS) $(CARGO) test --profile checked $(SIMULATION) $(CAMPAIGN)
+
+simulate-small:
+	SESSIONS=$(SESSIONS) $(CARGO) test --profile checked $(SIMULATION) $(SMALL_BUILD) $(CAMPAIGN)
+
+replay:
+	SEED=$(or $(SEED),$(error give a SEED)) $(CARGO) test -q $(SIMULATION) $(CAMPAIGN)
+
+replay-small:
+	SEED=$(or $(SEED),$(error give a SEED)) $(CARGO) test -q $(SIMULATION) $(SMALL_BUILD) $(CAMPAIGN)
+
+test-core: test-small
+test-small:
+	$(CARGO) test -q $(SIMULATION) $(SMALL_BUILD)
 
 # The tests of files watch the order of syncs, and make them fail.
-.PHONY: strace
 test-ready test-core: strace
 strace:
 	mk/need strace:strace

@@ -59,13 +59,20 @@ pub struct Way {
     pub written: u64,
     /// Bytes that arrived after the reader's session had ended.
     pub unused: Vec<u8>,
+    /// The bytes that the reader gets at a time, unless a millisecond brings more. 16, as from a UART.
+    pub read_size: usize,
     random: Rng,
     /// Bytes before the next fault, once that is drawn.
     gap: Option<u64>,
-    flight: VecDeque<(Instant, Vec<u8>)>,
+    /// The bytes on their way, and when each so many of them arrive.
+    flight: VecDeque<u8>,
+    arrivals: VecDeque<(Instant, usize)>,
     /// When the wire has carried all that was written, in nanoseconds.
     free_at: u64,
+    /// Room for a write as it is taken, and as it is damaged. Both are kept, since a long
+    /// simulation would spend most of its time on allocating them.
     scratch: Vec<u8>,
+    spare: Vec<u8>,
 }
 
 impl Way {
@@ -76,11 +83,14 @@ impl Way {
             cut_at: None,
             written: 0,
             unused: Vec::new(),
+            read_size: 16,
             random: Rng::with_seed(seed),
             gap: None,
             flight: VecDeque::new(),
+            arrivals: VecDeque::new(),
             free_at: 0,
             scratch: Vec::new(),
+            spare: Vec::new(),
         }
     }
 
@@ -98,29 +108,34 @@ impl Way {
     }
 
     /// A writer is woken when half of the queue is free.
-    fn room_at(&self) -> Instant {
-        Instant::from_micros(
-            self.free_at.saturating_sub(self.nanos_for(self.line.queue / 2)).div_ceil(1000),
-        )
+    fn full_until(&self, now: Instant) -> Option<Instant> {
+        if self.free_at <= now.as_micros() * 1000 {
+            return None;
+        }
+        let half_free_at = self.free_at.saturating_sub(self.nanos_for(self.line.queue / 2));
+        Some(Instant::from_micros(half_free_at.div_ceil(1000))).filter(|&at| at > now)
     }
 
     pub(super) fn next_event(&self, now: Instant) -> Option<Instant> {
-        [self.flight.front().map(|(due, _)| *due), Some(self.room_at()).filter(|&at| at > now)]
-            .into_iter()
-            .flatten()
-            .min()
+        let arrival = self.arrivals.front().map(|(due, _)| *due);
+        arrival.into_iter().chain(self.full_until(now)).min()
     }
 
     pub(super) fn take_from(&mut self, session: &mut dyn End, now: Instant) -> bool {
-        let room = if now < self.room_at() {
+        let room = if self.full_until(now).is_some() {
             0
         } else {
             self.line.queue.div_ceil(2).min(self.line.write_size)
         };
-        self.scratch.resize(self.scratch.len().max(room), 0);
+        if self.scratch.len() < room {
+            self.scratch.resize(room, 0);
+        }
         let count = session.speak(now, &mut self.scratch[..room]);
         if count != 0 {
-            self.write(self.scratch[..count].to_vec(), now);
+            let mut data = core::mem::take(&mut self.spare);
+            data.clear();
+            data.extend_from_slice(&self.scratch[..count]);
+            self.write(data, now);
         }
         count != 0
     }
@@ -134,16 +149,19 @@ impl Way {
         self.written += len as u64;
         self.damage(&mut data);
         self.free_at = start + self.nanos_for(len);
-        // Bytes come in as they would from a driver: a UART's 16, or a millisecond's worth, at a time.
-        let piece =
-            if self.line.rate == 0 { usize::MAX } else { (self.line.rate as usize / 1000).max(16) };
+        let piece = match self.line.rate as usize {
+            0 => usize::MAX,
+            rate => (rate / 1000).max(self.read_size),
+        };
         let mut carried = 0;
         for piece in data.chunks(piece) {
             carried += piece.len();
             let due =
                 (start + self.nanos_for(carried.min(len))).div_ceil(1000) + micros(self.line.delay);
-            self.flight.push_back((Instant::from_micros(due), piece.to_vec()));
+            self.arrivals.push_back((Instant::from_micros(due), piece.len()));
         }
+        self.flight.extend(&data);
+        self.spare = data;
     }
 
     fn damage(&mut self, data: &mut Vec<u8>) {
@@ -161,7 +179,8 @@ impl Way {
                 self.gap = Some(gap - left);
                 break;
             }
-            (at, self.gap) = (at + gap as usize, None);
+            at += gap as usize;
+            self.gap = None;
             let mut pick = self.random.f64() * total;
             let burst = at..data.len().min(at + self.random.usize(2..=64));
             match chances.iter().position(|chance| {
@@ -186,10 +205,15 @@ impl Way {
 
     pub(super) fn give_to(&mut self, session: &mut dyn End, now: Instant) -> bool {
         let mut gave = false;
-        while self.flight.front().is_some_and(|(due, _)| *due <= now) {
-            let (_, data) = self.flight.pop_front().unwrap_or_default();
-            let used = session.hear(now, &data);
+        while let Some(&(_, len)) = self.arrivals.front().filter(|(due, _)| *due <= now) {
+            if self.flight.as_slices().0.len() < len {
+                self.flight.make_contiguous();
+            }
+            let data = &self.flight.as_slices().0[..len];
+            let used = session.hear(now, data);
             self.unused.extend_from_slice(&data[used..]);
+            self.flight.drain(..len);
+            self.arrivals.pop_front();
             gave = true;
         }
         gave

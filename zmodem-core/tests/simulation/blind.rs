@@ -1,0 +1,170 @@
+//! Decides whether a false success was one that the standard protocol cannot see.
+//!
+//! That takes two things: a fault of a kind that docs/reliability.md lists, found in the transcript,
+//! and no sign of it among the frames that reached the end which said "done".
+
+use std::collections::HashSet;
+
+use crate::originals::Change;
+use crate::ours::Claim;
+use crate::peers::Program;
+use crate::peers::wire::*;
+use crate::scenario::Mishap;
+use crate::session::Play;
+use crate::support::Role;
+use crate::transcript::{Entry, Piece, What};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum BlindSpot {
+    /// Whole subpackets were lost or doubled, so that good ones were stored in the wrong place.
+    DisplacedSubpacket,
+    /// A damaged subpacket passed CRC-16.
+    WeakCheck,
+    /// The receiver took all of the data and died, and a new one's ZRINIT answered the ZEOF.
+    RestartAtEnd,
+    /// The receiving program confirmed a file that it could not write.
+    HiddenDiskFailure,
+    /// The sending program's file shrank, and it ended that with a proper ZEOF.
+    SenderCutShort,
+}
+
+/// `entries` is the transcript up to the claim.
+pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot> {
+    let scenario = play.scenario;
+    if scenario.is_extended() {
+        return None;
+    }
+    let receiver = scenario.program(Role::Receiver);
+    match (scenario.mishap, claim.by) {
+        _ if !play.was_struck => {}
+        (Mishap::Restart { of: Role::Receiver, .. }, Role::Sender)
+            if claim.was_in_part || heard_all_acknowledged(entries) =>
+        {
+            return Some(BlindSpot::RestartAtEnd);
+        }
+        (Mishap::DiskFails(_), _)
+            if play.world.shelf.has_failed()
+                && receiver.is_some_and(Program::overlooks_full_disk) =>
+        {
+            return Some(BlindSpot::HiddenDiskFailure);
+        }
+        (Mishap::SourceChanges(Change::Shrinks), _) if scenario.program(Role::Sender).is_some() => {
+            return Some(BlindSpot::SenderCutShort);
+        }
+        _ => {}
+    }
+    let slips = slips(entries, &claim.name);
+    let slip = match receiver {
+        Some(program) => slips.first().filter(|_| !sender_was_shown(entries, program)),
+        None => slips.iter().find(|slip| !slip.was_shown_to_receiver),
+    };
+    slip.map(|slip| slip.kind)
+}
+
+fn said(entries: &[Entry], by: Role) -> impl DoubleEndedIterator<Item = &Piece> {
+    entries.iter().filter_map(move |entry| match &entry.what {
+        What::Said(piece) if entry.by == by => Some(piece),
+        _ => None,
+    })
+}
+
+fn heard(entries: &[Entry], by: Role) -> impl DoubleEndedIterator<Item = &Piece> {
+    entries.iter().filter_map(move |entry| match &entry.what {
+        What::Heard(piece) if entry.by == by => Some(piece),
+        _ => None,
+    })
+}
+
+fn value_of(piece: &Piece, kind: u8) -> Option<u32> {
+    if let Piece::Header(header) = piece {
+        (header.kind == kind).then_some(header.value)
+    } else {
+        None
+    }
+}
+
+/// An intact subpacket of file data: its offset, its bytes and its frame end.
+fn file_data(piece: &Piece) -> Option<(u32, &[u8], u8)> {
+    match piece {
+        Piece::Subpacket { frame, offset, data, end, is_intact: true } if frame.kind == ZDATA => {
+            Some((*offset, data, *end))
+        }
+        _ => None,
+    }
+}
+
+fn has_crc16(piece: &Piece) -> bool {
+    matches!(piece, Piece::Subpacket { frame, .. } if matches!(frame.form, Form::Crc16 | Form::Hex))
+}
+
+/// The entries since the sender last began to offer a file.
+fn of_last_file(entries: &[Entry]) -> &[Entry] {
+    let is_offer = |entry: &Entry| {
+        entry.by == Role::Sender
+            && matches!(&entry.what, What::Note(note) if note.starts_with("offer of"))
+    };
+    &entries[entries.iter().rposition(is_offer).unwrap_or(0)..]
+}
+
+fn heard_all_acknowledged(entries: &[Entry]) -> bool {
+    let entries = of_last_file(entries);
+    let end = said(entries, Role::Sender).rev().find_map(|piece| value_of(piece, ZEOF));
+    end.is_some() && heard(entries, Role::Sender).any(|piece| value_of(piece, ZACK) == end)
+}
+
+/// A frame in which the receiver found a good CRC on data that was never sent for that offset.
+struct Slip {
+    kind: BlindSpot,
+    /// The frame ended unharmed, and the ZEOF after it disagreed with the count.
+    was_shown_to_receiver: bool,
+}
+
+fn slips(entries: &[Entry], name: &[u8]) -> Vec<Slip> {
+    let sent = || said(entries, Role::Sender).filter_map(file_data);
+    let placed: HashSet<(u32, &[u8])> = sent().map(|(offset, data, _)| (offset, data)).collect();
+    let mut slips = Vec::new();
+    let mut is_that_file = false;
+    // The slip in the present frame, and the count so far.
+    let mut open: Option<(BlindSpot, u32)> = None;
+    for piece in heard(entries, Role::Receiver) {
+        if let Some((offset, data, _)) = file_data(piece).filter(|_| is_that_file) {
+            let kind = match open {
+                Some((kind, _)) => kind,
+                None if data.is_empty() || placed.contains(&(offset, data)) => continue,
+                None if sent().any(|(_, sent, _)| sent == data) => BlindSpot::DisplacedSubpacket,
+                None if has_crc16(piece) => BlindSpot::WeakCheck,
+                None => continue,
+            };
+            open = Some((kind, offset + data.len() as u32));
+        } else if let Some((kind, count)) = open.take() {
+            let was_shown_to_receiver = value_of(piece, ZEOF).is_some_and(|end| end != count);
+            slips.push(Slip { kind, was_shown_to_receiver });
+        }
+        if let Piece::Subpacket {
+            frame: Header { kind: ZFILE, .. }, data, is_intact: true, ..
+        } = piece
+        {
+            is_that_file = data.split(|&byte| byte == 0).next() == Some(name);
+        }
+    }
+    slips.extend(open.map(|(kind, _)| Slip { kind, was_shown_to_receiver: false }));
+    slips
+}
+
+/// Whether the receiver named an offset at which, by the sender's own record, it could not be.
+fn sender_was_shown(entries: &[Entry], receiver: Program) -> bool {
+    let mut boundaries = HashSet::new();
+    let mut probes = HashSet::new();
+    for (offset, data, end) in said(entries, Role::Sender).filter_map(file_data) {
+        let next = offset + data.len() as u32;
+        boundaries.extend([offset, next]);
+        if matches!(end, ZCRCQ | ZCRCW) {
+            probes.insert(if receiver.acknowledges_start() { offset } else { next });
+        }
+    }
+    let answers = heard(of_last_file(entries), Role::Sender);
+    answers.skip_while(|piece| value_of(piece, ZRPOS).is_none()).any(|piece| {
+        value_of(piece, ZRPOS).is_some_and(|offset| !boundaries.contains(&offset))
+            || value_of(piece, ZACK).is_some_and(|offset| !probes.contains(&offset))
+    })
+}
