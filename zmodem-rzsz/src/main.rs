@@ -6,6 +6,9 @@
 mod flags;
 mod limits;
 mod line;
+// The C library's own file, through a link. A static program has the real walker linked in.
+#[cfg(all(target_os = "linux", target_env = "gnu", not(target_feature = "crt-static")))]
+mod no_backtrace;
 mod policy;
 mod program;
 mod receive;

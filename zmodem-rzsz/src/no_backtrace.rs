@@ -1,0 +1,1 @@
+../../zmodem-ffi/src/no_backtrace.rs
