@@ -25,7 +25,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
-from harness import contents, in_thread, noise, peer, spawn
+from harness import ZMODEM, contents, in_thread, noise, peer, spawn
 from zmodem.wire import FrameType, Header
 
 DATA = noise(40_000) + b"\xff" * 300
@@ -188,6 +188,16 @@ def rfc2217_server(connection, behind):
     in_thread(outward)
     while data := connection.recv(4096):
         behind.sendall(b"".join(manager.filter(data)))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_command_takes_a_url_for_its_port(server, line, tmp_path):
+    (tmp_path / "f").write_bytes(DATA)
+    number = server(lambda connection: rfc2217_server(connection, line[0]))
+    received = in_thread(zmodem.receive, line[1])
+    url = f"rfc2217://127.0.0.1:{number}?timeout=30"
+    subprocess.run([*ZMODEM, "send", tmp_path / "f", "--port", url, "--baud", "9600"], check=True)
+    assert contents(received.result()) == {"f": DATA}
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -26,8 +26,6 @@ _PLAIN_MODULES = {
 
 def is_plain(thing: Any) -> bool:
     """Whether the descriptor of `thing` carries just the bytes that its own methods would."""
-    if isinstance(thing, _BUFFERS):
-        return is_plain(thing.raw)
     if isinstance(thing, socket.SocketIO):
         return is_plain(socket_of(thing))
     names = ("read", "write", "recv", "send")
@@ -42,6 +40,8 @@ def _is_plain_method(method: Any, thing: object) -> bool:
         # A proxy passes its calls on.
         return is_plain(owner)
     if isinstance(method, type(os.read)):
+        if isinstance(thing, _BUFFERS):
+            return is_plain(thing.raw)
         return isinstance(thing, (io.FileIO, socket.socket))
     return getattr(method, "__module__", None) in _PLAIN_MODULES
 

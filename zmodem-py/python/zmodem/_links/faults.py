@@ -75,6 +75,9 @@ def _is_handler(frame: FrameType, below: FrameType) -> bool:
     for value in frame.f_locals.values():
         if value is below or (type(value) is tuple and value and value[-1] is below):
             return True
+    arguments = frame.f_code.co_varnames[: frame.f_code.co_argcount or 1]
+    if all(name in frame.f_locals for name in arguments):
+        return False
     handlers = map(signal.getsignal, signal.valid_signals())
     return any(getattr(handler, "__code__", None) is frame.f_code for handler in handlers)
 

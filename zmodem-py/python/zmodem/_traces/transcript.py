@@ -38,10 +38,9 @@ class Entry(NamedTuple):
 
 
 class _Phase(enum.Enum):
-    IDLE = enum.auto()
-    """Console text, or a handshake that could still lead to either protocol."""
-    ZMODEM = enum.auto()
-    BLOCKS = enum.auto()
+    IDLE = "console text, or a handshake that could still lead to either protocol"
+    ZMODEM = "ZMODEM's files"
+    BLOCKS = "XMODEM or YMODEM"
 
 
 class _Direction:

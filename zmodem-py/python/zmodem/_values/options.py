@@ -24,7 +24,7 @@ from .events import Event, Progress
 Reply = Union[Literal["continue", "skip", "cancel", "later"], int, None]
 Observer = Callable[[Event], Union[Reply, Awaitable[Reply]]]
 TraceTarget = Optional[Union[str, "os.PathLike[str]", IO[str]]]
-Role = Literal["sender", "receiver"]
+Role = Union[Literal["sender"], Literal["receiver"]]
 
 
 class About(NamedTuple):
