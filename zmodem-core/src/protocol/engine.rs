@@ -233,6 +233,9 @@ impl<M: Machine> Running<'_, M> {
     }
 
     fn fail(&mut self, error: Error) {
+        let Err(error) = self.machine.reconsider(&mut self.cx, error) else {
+            return self.cx.end(Ending::at_once());
+        };
         let mut error = match self.cx.watchdog.has_heard() {
             true => self.cx.ledger.locate(self.cx.symptoms.blame(error)),
             false => self.cx.symptoms.explain(error, M::PEER),

@@ -79,6 +79,12 @@ pub(crate) trait Machine: Sized {
     /// Takes a late answer, or returns `None` if none is awaited.
     fn reply(&mut self, cx: &mut Cx<'_, Self>, reply: Reply) -> Option<Step>;
 
+    /// The session is about to fail with `error`. The machine may know a better cause, or that
+    /// this is one of its protocol's proper endings.
+    fn reconsider(&mut self, _: &mut Cx<'_, Self>, error: Error) -> Step {
+        Err(error)
+    }
+
     /// The session fails: closes the open file, and queues the last words.
     fn abort(&mut self, cx: &mut Cx<'_, Self>, error: &Error);
 

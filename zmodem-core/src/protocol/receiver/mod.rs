@@ -12,7 +12,6 @@ use crate::options::{Options, Protocol, Role};
 use crate::store::{Offer, Sink};
 use crate::wire::MAX_SUBPACKET;
 use dialogue::Dialogue;
-pub(super) use dialogue::zrinit;
 
 pub(super) type ReceiveCx<'a> = Cx<'a, Receiving>;
 
@@ -52,6 +51,7 @@ impl Engine<Receiving> {
 
     pub fn follow(&mut self, zterm: &Engine<Terminal>) -> Result<(), Error> {
         zterm.handover()?;
+        *self = Self::receiver(&self.options_after_zterm(Role::Receiver)?, true);
         match &mut self.machine.mode {
             Mode::Zmodem(dialogue) => dialogue.follow(&mut self.common),
             Mode::Blocks(_) => Err(ErrorKind::WrongState.because("only ZMODEM can")),
@@ -144,14 +144,14 @@ impl Machine for Receiving {
                 Ok(())
             }
             (Mode::Zmodem(dialogue), None) => dialogue.expire(cx),
-            (Mode::Blocks(blocks), _) => blocks.expire(cx),
+            (Mode::Blocks(_), _) => Ok(()),
         }
     }
 
     fn produce(&mut self, cx: &mut ReceiveCx<'_>, _: &mut [u8]) -> Step<Option<usize>> {
         let acted = match &mut self.mode {
             Mode::Zmodem(dialogue) => dialogue.produce(cx, &self.buffer)?,
-            Mode::Blocks(blocks) => blocks.produce(cx),
+            Mode::Blocks(blocks) => blocks.produce(cx, &self.buffer)?,
         };
         Ok(acted.then_some(0))
     }
@@ -176,6 +176,13 @@ impl Machine for Receiving {
             Mode::Blocks(blocks) => {
                 blocks.waits_for_caller().then(|| blocks.decide(cx, reply, &self.buffer))
             }
+        }
+    }
+
+    fn reconsider(&mut self, cx: &mut ReceiveCx<'_>, error: Error) -> Step {
+        match &mut self.mode {
+            Mode::Zmodem(_) => Err(error),
+            Mode::Blocks(blocks) => blocks.reconsider(cx, error),
         }
     }
 

@@ -54,6 +54,7 @@ impl Engine<Sending> {
 
     pub fn follow(&mut self, zterm: &Engine<Terminal>) -> Result<(), Error> {
         let zrinit = zterm.handover()?;
+        *self = Self::sender(&self.options_after_zterm(Role::Sender)?, false);
         let Self { common, machine } = self;
         machine.dialogue()?.follow(common, &zrinit)
     }
@@ -123,7 +124,7 @@ impl Machine for Sending {
                     self.feed(cx, &[request]).1
                 }
             },
-            Mode::Blocks(blocks) => blocks.expire(cx),
+            Mode::Blocks(_) => Ok(()),
         }
     }
 
@@ -142,15 +143,22 @@ impl Machine for Sending {
     }
 
     fn skip(&mut self, cx: &mut SendCx<'_>) -> Step {
-        // X/YMODEM cannot leave a file once its first block is out.
-        if let Mode::Zmodem(dialogue) = &mut self.mode {
-            dialogue.skip(cx);
+        match &mut self.mode {
+            Mode::Zmodem(dialogue) => dialogue.skip(cx),
+            Mode::Blocks(blocks) => blocks.skip(cx),
         }
         Ok(())
     }
 
     fn reply(&mut self, cx: &mut SendCx<'_>, reply: Reply) -> Option<Step> {
         self.dialogue().ok()?.reply(cx, reply).then_some(Ok(()))
+    }
+
+    fn reconsider(&mut self, _: &mut SendCx<'_>, error: Error) -> Step {
+        match &self.mode {
+            Mode::Zmodem(_) => Err(error),
+            Mode::Blocks(blocks) => Err(blocks.explain(error)),
+        }
     }
 
     fn abort(&mut self, cx: &mut SendCx<'_>, error: &Error) {

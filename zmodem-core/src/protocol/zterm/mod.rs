@@ -1,0 +1,632 @@
+//! Physio-Control's ZTERM mode (its chapter 5), as the device or the host.
+//!
+//! The device opens a ZMODEM session and asks for the mode with a ZCOMMAND. From the host's ZACK
+//! until its ZCOMPL, either end may send a message: a ZDATA frame with one subpacket, answered by
+//! ZACK or ZNAK. What always holds:
+//!
+//! - A message that is reported as delivered has arrived. [`receipts`] has the argument.
+//! - A message is repeated until it is delivered, or the session ends. Frames have no numbers, so
+//!   one whose ZACK is lost arrives twice.
+//! - Each frame gets its own answer, in order.
+//! - Only what awaits an answer is timed (4.3.1). An idle session lasts for ever.
+
+mod reader;
+mod receipts;
+
+use super::outbox::Framing;
+use super::parcel::Parcel;
+use super::{Cx, Engine, Machine, Step};
+use crate::bytes::{Bytes, head};
+use crate::error::{Error, ErrorKind};
+use crate::event::{Event, Reply};
+use crate::options::{Escape, Options, Profile, Role};
+use crate::time::{Moment, SECOND, Span};
+use crate::wire::flags::{CANFDX, CANOVIO, ESCCTL};
+use crate::wire::{FrameType, Header, MAX_INFO, crc32};
+use reader::{Read, Reader};
+use receipts::{RESPONSE_TIME, Receipts};
+
+/// The request for the mode (5.1/1). It has no NUL.
+const ENTRY: &[u8] = b"{phy::term}\r";
+/// ZCOMPL's status for a request that is not known (5.1/4).
+const BAD: u32 = u32::MAX;
+/// Copies of one frame, or damaged frames in a row, before giving up. The watchdog ends mere
+/// silence sooner, after ten repeats (4.3.1/3).
+const MOST_FAILURES: u8 = 20;
+/// ZRINIT in answer to the request declines it. But one may only have crossed the request, or
+/// show that it was damaged (5.1/2), so it takes this many, each with a wait for the ZACK.
+const DECLINES: u8 = 3;
+const DECLINE_WAIT: Span = 3 * SECOND;
+/// Answers that can wait for the line. A peer that keeps to the protocol needs two.
+const MOST_ANSWERS: usize = 64;
+
+type TermCx<'a> = Cx<'a, Terminal>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    Unstarted,
+    /// The device's ZRQINIT, or the host's ZRINIT, is out.
+    Starting,
+    /// The device's ZCOMMAND is out. So many earlier copies drew ZRINIT, and the latest has or not.
+    Entering { declines: u8, is_declined: bool },
+    /// `entry` is the CRC of the device's request, while the host may still get a repeat of it.
+    Active { entry: Option<u32> },
+    /// The host sends ZCOMPL once nothing is under way.
+    Leaving { entry: Option<u32> },
+}
+
+/// Our message, or the device's request, which may carry one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Outgoing {
+    None,
+    /// It waits until no ZACK can be in flight.
+    Queued,
+    /// `drew_damage` if something unreadable has come since its latest copy.
+    Sent { is_callers: bool, drew_damage: bool },
+}
+
+/// When what awaits an answer is sent again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Repeat {
+    Never,
+    /// The wait begins when the last byte has been taken (4.3.1/1).
+    AfterSending(Span),
+    At(Moment),
+    /// The peer has asked for it.
+    Now,
+}
+
+pub(crate) struct Terminal {
+    role: Role,
+    state: State,
+    outgoing: Outgoing,
+    /// The next frame's data. A repeat of the last may still be leaving from the parcel.
+    text: Bytes<MAX_INFO>,
+    repeat: Repeat,
+    receipts: Receipts,
+    reader: Reader,
+    framing: Framing,
+    parcel: Parcel,
+    /// The types of the headers to send, oldest first.
+    answers: Bytes<MOST_ANSWERS>,
+    /// Our last answer, while a ZNAK could be about it.
+    last_answer: Option<FrameType>,
+    /// Damaged frames in a row; and since when the peer has owed us a message that was one of them.
+    failures: u8,
+    refused_at: Option<Moment>,
+    /// The host's ZRINIT, for the sender that follows.
+    zrinit: Header,
+    buffer: [u8; MAX_INFO],
+}
+
+impl<M> Engine<M> {
+    /// This session's options, in the profile of the ZTERM session that it is to follow.
+    pub(super) fn options_after_zterm(&self, role: Role) -> Result<Options, Error> {
+        if let Some(error) = self.common.ledger.failure {
+            return Err(error);
+        }
+        if self.common.origin.is_some() {
+            return Err(ErrorKind::WrongState.because("the session has begun"));
+        }
+        if self.common.options.blocks() {
+            return Err(ErrorKind::WrongState.because("only ZMODEM can"));
+        }
+        let options = Options { profile: Profile::Physio, ..self.common.options };
+        options.validate(role).map(|()| options)
+    }
+}
+
+impl Engine<Terminal> {
+    pub fn terminal(options: &Options, role: Role) -> Self {
+        let options = &Options { profile: Profile::Physio, ..*options };
+        Self::assemble(options, options.validate(role), || Terminal {
+            role,
+            state: State::Unstarted,
+            outgoing: Outgoing::None,
+            text: Bytes::new(),
+            repeat: Repeat::Never,
+            receipts: Receipts::default(),
+            reader: Reader::new(),
+            framing: Framing::new(options),
+            parcel: Parcel::new(),
+            answers: Bytes::new(),
+            last_answer: None,
+            failures: 0,
+            refused_at: None,
+            zrinit: Header::new(FrameType::ZRINIT, 0),
+            buffer: [0; MAX_INFO],
+        })
+    }
+
+    pub fn send_message(&mut self, message: &[u8]) -> Result<(), Error> {
+        let terminal = &mut self.machine;
+        let is_free = terminal.outgoing == Outgoing::None && self.common.ending.is_none();
+        let prefix = match (terminal.role, terminal.state) {
+            (Role::Sender, State::Unstarted) if is_free => ENTRY,
+            (_, State::Active { .. }) if is_free => &[],
+            _ => {
+                return Err(ErrorKind::WrongState
+                    .because("ZTERM mode is not on, or the last message is not delivered"));
+            }
+        };
+        if prefix.len() + message.len() > MAX_INFO {
+            return Err(ErrorKind::InvalidArgument.because("the message is too long"));
+        }
+        terminal.text.clear();
+        terminal.text.extend(prefix);
+        terminal.text.extend(message);
+        terminal.outgoing = Outgoing::Queued;
+        self.common.wake = self.common.now;
+        Ok(())
+    }
+
+    pub fn leave(&mut self) -> Result<(), Error> {
+        match (self.machine.role, self.machine.state, &self.common.ending) {
+            (Role::Receiver, State::Active { entry } | State::Leaving { entry }, None) => {
+                self.machine.state = State::Leaving { entry };
+                self.common.wake = self.common.now;
+                Ok(())
+            }
+            _ => Err(ErrorKind::WrongState.because("only a host in ZTERM mode can leave it")),
+        }
+    }
+
+    /// The host's ZRINIT, once the ZMODEM session can go on.
+    pub(super) fn handover(&self) -> Result<Header, Error> {
+        match self.result().map(|result| result.map_err(|error| error.kind())) {
+            Some(Ok(()) | Err(ErrorKind::Unconfirmed)) => Ok(self.machine.zrinit),
+            _ => Err(ErrorKind::WrongState.because("ZTERM mode has not ended well")),
+        }
+    }
+}
+
+/// Physio-Control 4.4.2: a host has no buffer limit, and no CRC-32.
+fn host_zrinit(options: &Options) -> Header {
+    let escapes = matches!(options.escape, Escape::Ssh | Escape::Controls | Escape::All);
+    let flags = CANFDX | CANOVIO | if escapes { ESCCTL } else { 0 };
+    Header::with_flags(FrameType::ZRINIT, [flags, 0, 0, 0])
+}
+
+/// What is heard.
+impl Terminal {
+    fn on_read(&mut self, cx: &mut TermCx<'_>, read: Option<Read>) -> Step {
+        match read {
+            None => {}
+            Some(Read::Header(header)) => self.on_header(cx, &header)?,
+            Some(Read::Frame(header, len)) => self.on_frame(cx, &header, len),
+            Some(Read::Damaged { was_message }) => self.on_damage(cx, was_message)?,
+            Some(Read::Lost) => self.note_damage(),
+        }
+        self.reader.take_swallowed().map_or(Ok(()), |header| self.on_header(cx, &header))
+    }
+
+    fn on_header(&mut self, cx: &mut TermCx<'_>, header: &Header) -> Step {
+        self.failures = 0;
+        match (self.state, self.role, header.kind) {
+            (_, _, FrameType::ZABORT) => {
+                cx.common.outbox.cancel(&cx.common.options);
+                cx.ledger.failure = Some(ErrorKind::PeerCancelled.into());
+                cx.end_after_header();
+            }
+            (State::Unstarted | State::Starting, Role::Sender, FrameType::ZRINIT) => {
+                self.request_entry(cx, header);
+            }
+            (State::Unstarted | State::Starting, Role::Sender, FrameType::ZNAK) => {
+                self.repeat = Repeat::Now;
+            }
+            // A host's ZRINIT is its own echo.
+            (State::Unstarted | State::Starting, Role::Sender, _)
+            | (State::Unstarted | State::Starting, _, FrameType::ZRINIT) => {}
+            (State::Unstarted | State::Starting, Role::Receiver, _) => self.invite_again(cx),
+            (State::Entering { declines, .. }, ..) => {
+                return self.on_entry_answer(cx, header, declines);
+            }
+            (_, _, FrameType::ZACK) => self.on_zack(cx),
+            (_, _, FrameType::ZNAK) => self.on_znak(cx),
+            (_, Role::Sender, FrameType::ZCOMPL) => self.on_exit(cx),
+            // 5.2/1.
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn on_frame(&mut self, cx: &mut TermCx<'_>, header: &Header, len: usize) {
+        self.failures = 0;
+        match (self.state, self.role, header.kind) {
+            (State::Unstarted | State::Starting, Role::Receiver, FrameType::ZCOMMAND) => {
+                self.on_entry_request(cx, len);
+            }
+            // The LP500's forerunners send one (A.2).
+            (State::Unstarted | State::Starting, Role::Receiver, FrameType::ZSINIT) => {
+                cx.watchdog.hear();
+                self.obey_escaping(header);
+                self.answer(FrameType::ZACK);
+            }
+            (State::Unstarted | State::Starting, Role::Receiver, _) => self.invite_again(cx),
+            // A message can only follow the ZACK, which must have been lost.
+            (State::Entering { .. }, _, FrameType::ZDATA) => {
+                self.enter(cx, None);
+                self.on_delivered(cx);
+                self.on_message(cx, len);
+            }
+            (State::Active { .. } | State::Leaving { .. }, _, FrameType::ZDATA) => {
+                self.on_message(cx, len);
+            }
+            // The device missed our ZACK.
+            (State::Active { entry } | State::Leaving { entry }, _, FrameType::ZCOMMAND)
+                if entry == Some(crc32(0, head(&self.buffer, len))) =>
+            {
+                self.accept_frame();
+            }
+            _ => {}
+        }
+    }
+
+    fn on_damage(&mut self, cx: &mut TermCx<'_>, was_message: bool) -> Step {
+        self.note_damage();
+        if !cx.watchdog.has_heard() && !was_message {
+            return Ok(());
+        }
+        self.failures += 1;
+        if self.failures > MOST_FAILURES {
+            return Err(ErrorKind::Stuck.into());
+        }
+        match (self.state, self.role) {
+            (State::Unstarted | State::Starting, Role::Sender) => {}
+            // Outside the mode only the host sends ZNAK (4.4.7/1). It knows a repeated request.
+            (State::Entering { .. }, _) => self.repeat_within(cx, DECLINE_WAIT),
+            _ => {
+                cx.decide(format_args!("send ZNAK: a frame is damaged or cut short"));
+                self.answer(FrameType::ZNAK);
+                self.receipts.znak_sent(cx.now);
+                if was_message {
+                    self.refused_at = Some(cx.now);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn note_damage(&mut self) {
+        if let Outgoing::Sent { drew_damage, .. } = &mut self.outgoing {
+            *drew_damage = true;
+        }
+    }
+}
+
+/// Entering and leaving the mode.
+impl Terminal {
+    /// 5.1/2.
+    fn invite_again(&mut self, cx: &mut TermCx<'_>) {
+        cx.watchdog.hear();
+        self.state = State::Starting;
+        self.repeat = Repeat::Now;
+    }
+
+    /// ZRINIT and ZSINIT ask for escaped control characters with the same flag.
+    fn obey_escaping(&mut self, header: &Header) {
+        if header.flags()[0] & ESCCTL != 0 {
+            self.framing.escaper.add_controls(false);
+        }
+    }
+
+    fn request_entry(&mut self, cx: &mut TermCx<'_>, zrinit: &Header) {
+        self.obey_escaping(zrinit);
+        self.zrinit = *zrinit;
+        self.state = State::Entering { declines: 0, is_declined: false };
+        let is_callers = self.outgoing == Outgoing::Queued;
+        if !is_callers {
+            self.text.extend(ENTRY);
+        }
+        self.begin(cx, FrameType::ZCOMMAND, is_callers);
+    }
+
+    fn on_entry_request(&mut self, cx: &mut TermCx<'_>, len: usize) {
+        cx.watchdog.hear();
+        let request = head(&self.buffer, len);
+        if !request.starts_with(ENTRY) {
+            cx.decide(format_args!("refuse a command that is not the request for ZTERM mode"));
+            return self.answer(FrameType::ZCOMPL);
+        }
+        self.enter(cx, Some(crc32(0, request)));
+        self.accept_frame();
+        match head(&self.buffer, len).get(ENTRY.len()..) {
+            None | Some([] | [0]) => {}
+            Some(first) => drop(cx.tell(Event::ZtermMessage(first))),
+        }
+    }
+
+    fn on_entry_answer(&mut self, cx: &mut TermCx<'_>, header: &Header, declines: u8) -> Step {
+        let missed_zack = matches!(self.outgoing, Outgoing::Sent { drew_damage: true, .. });
+        match header.kind {
+            FrameType::ZACK => {
+                self.enter(cx, None);
+                self.on_zack(cx);
+            }
+            FrameType::ZNAK => self.on_znak(cx),
+            // The host's ZACK was damaged, and it has left already.
+            FrameType::ZCOMPL if missed_zack && header.value() == 0 => {
+                self.enter(cx, None);
+                self.on_exit(cx);
+            }
+            // 5.1/5.
+            FrameType::ZCOMPL => return Err(ErrorKind::Refused.because("ZTERM mode")),
+            FrameType::ZRINIT => {
+                self.zrinit = *header;
+                self.state = State::Entering { declines, is_declined: true };
+                self.repeat_within(cx, DECLINE_WAIT);
+            }
+            // Our own echo.
+            FrameType::ZRQINIT => {}
+            _ => self.revert(cx),
+        }
+        Ok(())
+    }
+
+    fn enter(&mut self, cx: &mut TermCx<'_>, entry: Option<u32>) {
+        self.state = State::Active { entry };
+        self.repeat = Repeat::Never;
+        cx.watchdog.progress();
+        cx.tell(Event::ZtermEntered);
+    }
+
+    /// 5.1: any answer but ZACK takes the device back to plain ZMODEM.
+    fn revert(&mut self, cx: &mut TermCx<'_>) {
+        cx.decide(format_args!("go on in plain ZMODEM: the host does not accept ZTERM mode"));
+        if let Outgoing::Sent { is_callers: true, .. } = self.outgoing {
+            let reason = "the host does not accept ZTERM mode, so the message is not delivered";
+            cx.ledger.failure = Some(ErrorKind::Unconfirmed.because(reason));
+        }
+        cx.end_after_header();
+    }
+
+    /// A host does not leave while a message that it refused is due again. So if its answer was
+    /// unreadable, it was a ZACK. Otherwise our message has crossed its ZCOMPL.
+    fn on_exit(&mut self, cx: &mut TermCx<'_>) {
+        if let Outgoing::Queued | Outgoing::Sent { drew_damage: false, .. } = self.outgoing {
+            let reason = "the host left ZTERM mode before it acknowledged the last message";
+            cx.ledger.failure = Some(ErrorKind::Unconfirmed.because(reason));
+        }
+        cx.end_after_header();
+    }
+
+    /// When the host can leave without cutting off a message of the device's.
+    fn leave_at(&self) -> Moment {
+        // If our ZNAK was lost, the device's own timer brings the message.
+        let repeated = self.refused_at.map(|at| at.after(2 * RESPONSE_TIME));
+        let is_busy = self.outgoing != Outgoing::None || self.reader.is_in_frame();
+        if is_busy { Moment::NEVER } else { repeated.max(self.clear_at()).unwrap_or_default() }
+    }
+}
+
+/// Messages.
+impl Terminal {
+    fn on_message(&mut self, cx: &mut TermCx<'_>, len: usize) {
+        if let State::Active { entry } | State::Leaving { entry } = &mut self.state {
+            *entry = None;
+        }
+        self.accept_frame();
+        cx.watchdog.progress();
+        cx.tell(Event::ZtermMessage(head(&self.buffer, len)));
+    }
+
+    fn accept_frame(&mut self) {
+        if self.refused_at.take().is_some() {
+            self.receipts.hear_repeat();
+        }
+        self.answer(FrameType::ZACK);
+    }
+
+    fn answer(&mut self, kind: FrameType) {
+        self.last_answer = Some(kind);
+        self.answers.push(kind.0);
+    }
+
+    /// 5.2.2/2. A ZNAK is repeated only once, or two idle ends could trade them for ever.
+    fn answer_again(&mut self, cx: &mut TermCx<'_>) {
+        if let Some(kind) = self.last_answer {
+            cx.decide(format_args!("repeat the last answer: it drew ZNAK"));
+            self.answers.push(kind.0);
+        }
+        if self.last_answer.take_if(|kind| *kind == FrameType::ZNAK).is_some() {
+            self.receipts.znak_sent(cx.now);
+        }
+    }
+
+    fn on_zack(&mut self, cx: &mut TermCx<'_>) {
+        if self.receipts.hear_zack(cx.now) {
+            self.answer_again(cx);
+        }
+        self.on_delivered(cx);
+    }
+
+    fn on_znak(&mut self, cx: &mut TermCx<'_>) {
+        let is_about_answer = self.receipts.hear_znak(cx.now);
+        if let Outgoing::Sent { .. } = self.outgoing {
+            self.repeat = Repeat::Now;
+        } else if is_about_answer {
+            self.answer_again(cx);
+        }
+    }
+
+    fn on_delivered(&mut self, cx: &mut TermCx<'_>) {
+        let Outgoing::Sent { is_callers, .. } = self.outgoing else { return };
+        self.outgoing = Outgoing::None;
+        self.repeat = Repeat::Never;
+        cx.watchdog.progress();
+        if is_callers {
+            cx.tell(Event::ZtermDelivered);
+        }
+    }
+
+    /// When a new message may leave, if not at once.
+    fn clear_at(&self) -> Option<Moment> {
+        self.receipts.clear_at().map(|due| self.reader.behind_traffic(due))
+    }
+
+    /// Makes `text` the frame that is out.
+    fn begin(&mut self, cx: &mut TermCx<'_>, kind: FrameType, is_callers: bool) {
+        debug_assert!(self.parcel.is_idle());
+        self.parcel.header = Header::new(kind, 0);
+        self.parcel.data = self.text;
+        self.outgoing = Outgoing::Sent { is_callers, drew_damage: false };
+        self.receipts.begin();
+        cx.watchdog.progress();
+        self.send_copy();
+    }
+
+    fn send_copy(&mut self) {
+        if let Outgoing::Sent { drew_damage, .. } = &mut self.outgoing {
+            *drew_damage = false;
+        }
+        self.receipts.copy_begins();
+        self.parcel.send();
+        self.repeat = Repeat::AfterSending(RESPONSE_TIME);
+    }
+
+    fn repeat_within(&mut self, cx: &TermCx<'_>, wait: Span) {
+        self.repeat = match self.repeat {
+            Repeat::At(due) => Repeat::At(due.min(cx.now.after(wait))),
+            Repeat::Now => Repeat::Now,
+            Repeat::Never | Repeat::AfterSending(_) => Repeat::AfterSending(wait),
+        };
+    }
+
+    /// Sends again whatever awaits an answer (4.3.1/2).
+    fn ask_again(&mut self, cx: &mut TermCx<'_>) -> Step {
+        match self.state {
+            State::Unstarted | State::Starting => {
+                self.parcel.say(match self.role {
+                    Role::Sender => {
+                        Header::with_flags(FrameType::ZRQINIT, [FrameType::ZCOMMAND.0, 0, 0, 0])
+                    }
+                    Role::Receiver => host_zrinit(&cx.options),
+                });
+                self.repeat = Repeat::AfterSending(RESPONSE_TIME);
+                return Ok(());
+            }
+            State::Entering { declines, is_declined: true } if declines + 1 == DECLINES => {
+                self.revert(cx);
+                return Ok(());
+            }
+            State::Entering { declines, is_declined } => {
+                let declines = declines + u8::from(is_declined);
+                self.state = State::Entering { declines, is_declined: false };
+            }
+            State::Active { .. } | State::Leaving { .. } => {}
+        }
+        debug_assert!(matches!(self.outgoing, Outgoing::Sent { .. }));
+        if self.receipts.copies() > MOST_FAILURES {
+            return Err(ErrorKind::Stuck.into());
+        }
+        cx.decide(format_args!("repeat the frame: it has drawn no ZACK"));
+        self.send_copy();
+        Ok(())
+    }
+
+    /// With nothing left to write: does what is due, and returns whether anything was.
+    fn run_timers(&mut self, cx: &mut TermCx<'_>) -> Step<bool> {
+        self.receipts.all_sent(cx.now);
+        if let Repeat::AfterSending(wait) = self.repeat {
+            self.repeat = Repeat::At(cx.now.after(wait));
+        }
+        let cut = self.reader.due(&cx.decoder);
+        let repeat = match self.repeat {
+            Repeat::Now => cx.now,
+            Repeat::At(due) => self.reader.behind_traffic(due),
+            _ => Moment::NEVER,
+        };
+        let begin = match self.outgoing {
+            Outgoing::Queued if self.is_in_mode() => self.clear_at().unwrap_or_default(),
+            _ => Moment::NEVER,
+        };
+        let leave = match self.state {
+            State::Leaving { .. } => self.leave_at(),
+            _ => Moment::NEVER,
+        };
+        if cx.now >= cut {
+            let read = self.reader.cut(&mut cx.decoder);
+            self.on_read(cx, read)?;
+        } else if cx.now >= repeat {
+            self.ask_again(cx)?;
+        } else if cx.now >= begin {
+            self.begin(cx, FrameType::ZDATA, true);
+        } else if cx.now >= leave {
+            cx.outbox.hex(Header::new(FrameType::ZCOMPL, 0));
+            cx.end_after_header();
+        } else {
+            cx.wake = cut.min(repeat).min(begin).min(leave);
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn is_in_mode(&self) -> bool {
+        matches!(self.state, State::Active { .. } | State::Leaving { .. })
+    }
+}
+
+impl Machine for Terminal {
+    type Files<'a> = ();
+    const PEER: &'static str = "ZTERM peer";
+
+    fn feed(&mut self, cx: &mut TermCx<'_>, input: &[u8]) -> (usize, Step) {
+        let (used, token) = cx.decode(input, &mut self.buffer);
+        let step = token.and_then(|token| {
+            let read = self.reader.read(cx.now, &mut cx.decoder, head(input, used), token);
+            self.on_read(cx, read)
+        });
+        (used, step)
+    }
+
+    fn expire(&mut self, _: &mut TermCx<'_>) -> Step {
+        Ok(())
+    }
+
+    fn produce(&mut self, cx: &mut TermCx<'_>, output: &mut [u8]) -> Step<Option<usize>> {
+        if let Some(written) = self.parcel.produce(&mut self.framing, &mut cx.outbox, output) {
+            return Ok(Some(written));
+        }
+        let answers = self.answers;
+        if let Some((&kind, later)) = answers.split_first() {
+            let kind = FrameType(kind);
+            cx.outbox.hex(Header::new(kind, if kind == FrameType::ZCOMPL { BAD } else { 0 }));
+            self.answers.clear();
+            self.answers.extend(later);
+            return Ok(Some(0));
+        }
+        if self.state == State::Unstarted {
+            if self.role == Role::Sender && cx.options.invite {
+                cx.outbox.push(b"rz\r");
+            }
+            self.state = State::Starting;
+            self.repeat = Repeat::Now;
+        }
+        Ok(self.run_timers(cx)?.then_some(0))
+    }
+
+    fn waits_for_caller(&self) -> bool {
+        self.is_in_mode() && !matches!(self.outgoing, Outgoing::Sent { .. })
+    }
+
+    fn skip(&mut self, _: &mut TermCx<'_>) -> Step {
+        Ok(())
+    }
+
+    fn reply(&mut self, _: &mut TermCx<'_>, _: Reply) -> Option<Step> {
+        None
+    }
+
+    fn abort(&mut self, cx: &mut TermCx<'_>, error: &Error) {
+        if error.kind() == ErrorKind::Cancelled && self.is_in_mode() && self.parcel.is_idle() {
+            cx.outbox.hex(Header::new(FrameType::ZABORT, 0));
+            cx.drain(error, 0);
+        } else {
+            cx.cancel_peer(error, 0);
+        }
+    }
+
+    fn buffer(&mut self) -> &mut [u8] {
+        &mut self.buffer
+    }
+}
