@@ -74,8 +74,15 @@ enum Phase {
     /// No block is out. An ACK can only be owed to an earlier one.
     Between,
     Awaited,
-    Refused { by: Refusal, first: Moment, last: Moment },
-    Probation { is_doubtful: bool, took: Option<Span> },
+    Refused {
+        by: Refusal,
+        first: Moment,
+        last: Moment,
+    },
+    Probation {
+        is_doubtful: bool,
+        took: Option<Span>,
+    },
     Taken,
 }
 

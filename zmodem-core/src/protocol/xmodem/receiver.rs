@@ -53,14 +53,26 @@ enum Input {
     Between,
     /// Before a file's first block, garbage is only noise, and a block may still begin.
     Noise,
-    Header { len: u16, number: Option<u8> },
+    Header {
+        len: u16,
+        number: Option<u8>,
+    },
     /// `read` bytes of the data are in the buffer.
-    Block { len: u16, number: u8, read: u16, check: Bytes<2> },
+    Block {
+        len: u16,
+        number: u8,
+        read: u16,
+        check: Bytes<2>,
+    },
     /// The rest of a bad block.
     Purging,
     /// After EOT and so many bytes of text.
-    AfterEot { text: u8 },
-    AfterCan { is_second: bool },
+    AfterEot {
+        text: u8,
+    },
+    AfterCan {
+        is_second: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -197,7 +209,8 @@ impl BlockReceiver {
         let has_left = matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Closed);
         let has_eot = matches!(
             (self.input, self.end),
-            (Input::Between, End::Announced) | (Input::AfterEot { .. }, End::Unseen | End::Announced)
+            (Input::Between, End::Announced)
+                | (Input::AfterEot { .. }, End::Unseen | End::Announced)
         );
         if has_left && has_eot && self.could_be_whole() {
             cx.decide(format_args!("end the file at its one EOT: the sender has left"));
@@ -238,7 +251,8 @@ impl BlockReceiver {
         self.burst = Burst::default();
         let longest = cx.watchdog.longest_wait();
         let is_under_way = self.has_data() && self.end != End::Announced;
-        self.alarm = Alarm::After(if is_under_way { longest } else { PROMPT_INTERVAL.min(longest) });
+        self.alarm =
+            Alarm::After(if is_under_way { longest } else { PROMPT_INTERVAL.min(longest) });
     }
 
     fn acknowledge(&mut self, cx: &mut ReceiveCx<'_>) {
@@ -611,10 +625,11 @@ impl BlockReceiver {
         self.decide(cx, Reply::Skip, buffer)
     }
 
-    /// The sender will take a dropped file for stored. Only a cancel can tell it otherwise.
+    /// The sender will take a dropped file for stored. Only a cancel can tell it otherwise, and a
+    /// caller who meant ZMODEM, and got here by `fallback`, counts on its being told.
     fn drop_file(&mut self, cx: &mut ReceiveCx<'_>, reason: SkipReason) -> Step {
-        if cx.options.strict {
-            return Err(ErrorKind::Skipped.into());
+        if cx.options.strict || cx.options.fallback {
+            return Err(ErrorKind::Skipped.because("X/YMODEM can say so only by cancelling"));
         }
         match &mut self.stage {
             Stage::Receiving(file) if file.is_stored => {

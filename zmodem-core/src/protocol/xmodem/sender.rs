@@ -43,7 +43,10 @@ enum Block {
     /// YMODEM's block 0.
     Name,
     /// So many bytes of the file.
-    Data { len: u16, is_last: bool },
+    Data {
+        len: u16,
+        is_last: bool,
+    },
     Eot,
     /// YMODEM's empty block 0.
     Closing,
@@ -54,12 +57,19 @@ enum State {
     /// The next file is to be opened.
     Choosing,
     /// The receiver has to ask for this block, or for the data if it is `None`.
-    Unasked { block: Option<Block>, since: Moment },
+    Unasked {
+        block: Option<Block>,
+        since: Moment,
+    },
     /// The next block of data is to be read.
     Filling,
     /// The block waits for the answers to earlier ones.
     Ready(Block),
-    Writing { block: Block, written: usize, check: Bytes<2> },
+    Writing {
+        block: Block,
+        written: usize,
+        check: Bytes<2>,
+    },
     Sent(Block),
 }
 

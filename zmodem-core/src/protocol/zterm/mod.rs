@@ -48,11 +48,18 @@ enum State {
     /// The device's ZRQINIT, or the host's ZRINIT, is out.
     Starting,
     /// The device's ZCOMMAND is out. So many earlier copies drew ZRINIT, and the latest has or not.
-    Entering { declines: u8, is_declined: bool },
+    Entering {
+        declines: u8,
+        is_declined: bool,
+    },
     /// `entry` is the CRC of the device's request, while the host may still get a repeat of it.
-    Active { entry: Option<u32> },
+    Active {
+        entry: Option<u32>,
+    },
     /// The host sends ZCOMPL once nothing is under way.
-    Leaving { entry: Option<u32> },
+    Leaving {
+        entry: Option<u32>,
+    },
 }
 
 /// Our message, or the device's request, which may carry one.
@@ -62,7 +69,10 @@ enum Outgoing {
     /// It waits until no ZACK can be in flight.
     Queued,
     /// `drew_damage` if something unreadable has come since its latest copy.
-    Sent { is_callers: bool, drew_damage: bool },
+    Sent {
+        is_callers: bool,
+        drew_damage: bool,
+    },
 }
 
 /// When what awaits an answer is sent again.

@@ -31,7 +31,9 @@ pub enum Read {
 
 #[derive(Clone, Copy)]
 enum Place {
-    Between { noise: usize },
+    Between {
+        noise: usize,
+    },
     /// In the subpacket of this header.
     Frame(Header),
     /// In the rest of a damaged frame, whose data may look like more damage.
