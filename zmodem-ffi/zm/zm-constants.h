@@ -1,4 +1,5 @@
 /* The protocol's numbers under their usual names, for a host with no zmodem.h of its own. */
+#include <zmodem/zmodem.h>
 
 #define ZPAD '*'
 #define ZDLE 0x18

@@ -14,4 +14,5 @@ char Zsendmask[33];
 #define SEND_HEX(type) zshhdr(4, type, Txhdr)
 #define SEND_BINARY(type) zsbhdr(4, type, Txhdr)
 #define GET_HEADER() zgethdr(Rxhdr)
+#define OWN_CALLS case 'm': Zsendmask[1] = 1; break;
 #include "program.c"

@@ -1,28 +1,19 @@
 /* What every old host has before it includes zm.c, in the style of its day. */
-#include <poll.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include <unistd.h>
+#include "system.h"
 
 #define OK 0
 #define ERROR (-1)
 #define TIMEOUT (-2)
 #define RCDO (-3)
 
-int Zctlesc, Zmodem, Zrwindow = 1400;
+int Zmodem;
+#ifndef EARLY_1987
+int Zctlesc, Zrwindow = 1400;
+#endif
 
-/* Unbuffered, so that the tests can see what zm.c left unread. */
 readline(tenths)
 {
-    struct pollfd input;
-    unsigned char byte;
-
-    input.fd = 0;
-    input.events = POLLIN;
-    if (poll(&input, 1, tenths * 100) == 0)
-        return TIMEOUT;
-    return read(0, &byte, 1) == 1 ? byte : RCDO;
+    return read_byte(tenths);
 }
 
 flushmo()

@@ -1,21 +1,27 @@
 /*
- * The session logic of the three hosts:
+ * The session logic of every host:
  *   host send FILE MODE     MODE is Txfcs32; 3 is RLE with variable headers
  *   host receive ESCAPE
  *   host calls LETTERS      makes one call for each letter, and reports on standard error
  */
-char block[1025];
+#ifndef SEND_DATA
+#define SEND_DATA(size, end) zsdata(block, size, end)
+#define GET_DATA(buffer, room) zrdata(buffer, room)
+#endif
+#ifndef SET_ESCAPING
+#define SET_ESCAPING(on) (Zctlesc = (on))
+#endif
 
-say(type, pos)
-long pos;
+static char block[1025];
+
+static void say(int type, long pos)
 {
     stohdr(pos);
-    return SEND_HEX(type);
+    SEND_HEX(type);
 }
 
 /* Streams from Rxpos, and returns the answer to ZEOF. */
-send_data(file)
-FILE *file;
+static int send_data(FILE *file)
 {
     int size;
 
@@ -24,15 +30,14 @@ FILE *file;
     SEND_BINARY(ZDATA);
     do {
         Txpos += size = fread(block, 1, 1024, file);
-        zsdata(block, size, size == 1024 ? ZCRCG : ZCRCE);
+        SEND_DATA(size, size == 1024 ? ZCRCG : ZCRCE);
     } while (size == 1024);
     stohdr(Txpos);
     SEND_BINARY(ZEOF);
     return GET_HEADER();
 }
 
-send_file(name, mode)
-char *name;
+static int send_file(char *name, int mode)
 {
     FILE *file = fopen(name, "rb");
     int type;
@@ -40,14 +45,14 @@ char *name;
     say(ZRQINIT, 0L);
     if (!file || GET_HEADER() != ZRINIT)
         return 1;
-    Zctlesc = Rxhdr[ZF0] & ESCCTL;
+    SET_ESCAPING(Rxhdr[ZF0] & ESCCTL);
     Txfcs32 = mode == 3 ? 2 : mode;
-#ifndef ZM_EDITION_A
+#if defined ZM_EDITION_B || defined ZM_EDITION_C
     Usevhdrs = mode == 3;
 #endif
     stohdr(0L);
     SEND_BINARY(ZFILE);
-    zsdata(block, sprintf(block, "%s%c", name, 0) + 1, ZCRCW);
+    SEND_DATA(sprintf(block, "%s%c", name, 0) + 1, ZCRCW);
     while ((type = GET_HEADER()) == ZRINIT)
         continue;
     while (type == ZRPOS)
@@ -60,37 +65,36 @@ char *name;
     return 0;
 }
 
-receive_frame(file)
-FILE *file;
+static void receive_frame(FILE *file)
 {
     int end;
 
-    while ((end = zrdata(block, 1024)) >= GOTCRCE) {
+    while ((end = GET_DATA(block, 1024)) >= GOTCRCE) {
         fwrite(block, 1, Rxcount, file);
         if (end == GOTCRCQ || end == GOTCRCW)
             say(ZACK, ftell(file));
         if (end == GOTCRCE || end == GOTCRCW)
-            return OK;
+            return;
     }
-    return say(ZRPOS, ftell(file));
+    say(ZRPOS, ftell(file));
 }
 
-receive_files(escape)
+static int receive_files(int escape)
 {
     long flags = (long)(CANFDX | CANOVIO | CANFC32 | (escape ? ESCCTL : 0)) << 24;
     FILE *file = NULL;
     int type;
 
-    Zctlesc = escape;
+    SET_ESCAPING(escape);
     while ((type = GET_HEADER()) != ZFIN) {
-        if (type == ZSINIT && zrdata(Attn, ZATTNLEN) == GOTCRCW) {
+        if (type == ZSINIT && GET_DATA(Attn, ZATTNLEN) == GOTCRCW) {
             say(ZACK, 0L);
-        } else if (type == ZFILE && !file && zrdata(block, 1024) == GOTCRCW) {
+        } else if (type == ZFILE && !file && GET_DATA(block, 1024) == GOTCRCW) {
             file = fopen("received", "wb");
             say(ZRPOS, 0L);
-        } else if (type == ZDATA && file && Rxpos == ftell(file)) {
+        } else if (type == ZDATA && file && (long)Rxpos == ftell(file)) {
             receive_frame(file);
-        } else if (type == ZEOF && file && Rxpos == ftell(file)) {
+        } else if (type == ZEOF && file && (long)Rxpos == ftell(file)) {
             fclose(file);
             say(ZRINIT, flags);
         } else if (type == ZRQINIT) {
@@ -101,50 +105,57 @@ receive_files(escape)
         }
     }
     say(ZFIN, 0L);
-    return readline(10) != 'O' || readline(10) != 'O' || !Zmodem;
+    return read_byte(10) != 'O' || read_byte(10) != 'O' || !Zmodem;
 }
 
-make_calls(letters)
-char *letters;
+static int make_calls(char *letters)
 {
     int code;
 
-    for (Rxtimeout = 2; *letters; letters++) {
+#ifndef Rxtimeout
+    Rxtimeout = 3;
+#endif
+    for (; *letters; letters++) {
         switch (*letters) {
         case 'h':
             code = GET_HEADER();
-            fprintf(stderr, "\n=%d %c %ld\n", code, Rxframeind ? Rxframeind : '-', Rxpos);
+            fprintf(stderr, "\n=%d %c %ld\n", code, Rxframeind ? Rxframeind : '-', (long)Rxpos);
             break;
         case 'd':
-            code = zrdata(block, 12);
+            code = GET_DATA(block, 12);
             fprintf(stderr, "\n=%d [%.*s]\n", code, Rxcount, block);
             break;
-        case 'r': fprintf(stderr, "\n=%d\n", readline(2)); break;
+        case 'r': fprintf(stderr, "\n=%d\n", read_byte(2)); break;
+        case 't': fprintf(stderr, "\n=%d\n", last_timeout); break;
+        case 'l': SET_ESCAPING(-1); break;
+#ifndef ZM_EDITION_L
         case 'z': fprintf(stderr, "\n=%d\n", zdlread()); break;
         case 'x': fprintf(stderr, "\n=%d\n", zgethex()); break;
         case 'b': fprintf(stderr, "\n=%d\n", zrhhdr(Rxhdr)); break;
-        case 'e': Zctlesc = 1; break;
         case 'X': zputhex(0xa7); break;
+#endif
+        case 'e': SET_ESCAPING(1); break;
         case 'H': say(ZRPOS, 0x01020304L); break;
+#ifndef Znulls
         case 'N':
             Znulls = 2;
             stohdr(0L);
             SEND_BINARY(ZDATA);
             break;
+#endif
         case 'S':
             for (code = 0; code < 256; code++)
                 zsendline(code);
             break;
-#ifdef ZM_EDITION_C
-        case 'm': Zsendmask[1] = 1; break;
+#ifdef OWN_CALLS
+        OWN_CALLS
 #endif
         }
     }
     return 0;
 }
 
-main(argc, argv)
-char **argv;
+int main(int argc, char **argv)
 {
     if (argc == 4 && !strcmp(argv[1], "send"))
         return send_file(argv[2], atoi(argv[3]));
