@@ -85,9 +85,10 @@ def test_rx_writes_into_a_pipe_and_through_a_link_that_the_user_names(source, ta
     assert sorted(os.listdir(target)) == ["link", "pipe"]
 
 
-def test_rx_says_at_once_that_it_cannot_store(source, target):
-    run = transfer(["true"], ours("rx absent/f"), source, target)
-    assert run.codes[1] == 128
+def test_rx_tells_the_user_and_the_sender_at_once_that_it_cannot_store(source, target):
+    run = transfer(ours("sx f"), ours("rx absent/f"), source, target)
+    assert run.codes == (128, 128)
+    assert "cancelled" in run.errors[0]
     assert "absent: No such file" in run.errors[1]
 
 

@@ -2,8 +2,9 @@
 
 use std::os::fd::BorrowedFd;
 
+use zmodem_core::files::FileSource;
 use zmodem_core::link::{FdLink, Pump};
-use zmodem_core::{Error, ErrorKind, Role, Session};
+use zmodem_core::{Error, ErrorKind, Options, Role, Sender, Session};
 
 use crate::limits::Limits;
 use crate::report::Report;
@@ -64,9 +65,10 @@ impl Line {
     }
 
     /// Tells a far end that may be waiting that there will be no transfer.
-    pub fn cancel(&mut self, session: &mut dyn Session) {
-        // Most far ends take no notice of a cancel before a greeting.
-        self.pump.step(session);
+    pub fn cancel(&mut self) {
+        // Every protocol and both roles cancel with the same bytes.
+        let session: &mut dyn Session =
+            &mut Sender::new(&Options::default(), FileSource::new(), ());
         session.cancel();
         while self.pump.step(session).is_none() {}
     }

@@ -1,7 +1,7 @@
 //! `rz`, `rb` and `rx`.
 
 use std::fs::{self, File};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use zmodem_core::files::{Converting, DirectorySink};
 use zmodem_core::{
@@ -36,7 +36,10 @@ fn receive(program: &Program, settings: &Settings, report: &Report) -> Result<St
     let options = options(settings);
     // The user gave this name, so a link in it is meant to be followed.
     let target = named.map(|path| fs::canonicalize(path).unwrap_or_else(|_| path.into()));
-    let sink = Converting::new(sink(target.as_ref(), settings)?, &options);
+    let sink = sink(target.as_deref(), settings);
+    let mut line = Line::open(rustix::stdio::stdin(), Role::Receiver, settings)?;
+    let sink = sink.inspect_err(|_| line.cancel())?;
+    let sink = Converting::new(sink, &options);
     let name =
         target.as_ref().and_then(|path| path.file_name()).map(|name| name.as_encoded_bytes());
     let observer = |event: Event<'_>| {
@@ -47,7 +50,6 @@ fn receive(program: &Program, settings: &Settings, report: &Report) -> Result<St
     };
     let mut receiver = Receiver::new(&options, Policy::new(sink, settings, name), observer);
 
-    let mut line = Line::open(rustix::stdio::stdin(), Role::Receiver, settings)?;
     match named {
         Some(path) => {
             let path = Printable(bytes(path));
@@ -75,10 +77,10 @@ fn options(settings: &Settings) -> Options {
 }
 
 /// Where files go: `target`, for XMODEM, or else the current folder.
-fn sink(target: Option<&PathBuf>, settings: &Settings) -> Result<Box<dyn Sink>, Error> {
+fn sink(target: Option<&Path>, settings: &Settings) -> Result<Box<dyn Sink>, Error> {
     let device = match target {
         _ if settings.discard => Some(Path::new("/dev/null")),
-        Some(path) if path.exists() && !path.is_file() => Some(path.as_path()),
+        Some(path) if path.exists() && !path.is_file() => Some(path),
         Some(path) if bytes(path).ends_with(b"/") || path.file_name().is_none() => {
             return Err(
                 Error::from(ErrorKind::InvalidArgument).with_detail("FILE is no file's name")

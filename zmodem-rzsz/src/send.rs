@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, BufReader, IsTerminal};
 use std::os::fd::BorrowedFd;
 use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Component, Path};
 
 use rustix::fs::{Access, OFlags, access, fcntl_getfl};
@@ -114,13 +115,13 @@ impl Sending<'_> {
                 .find(|path| path.components().any(|part| part == Component::ParentDir))
         {
             self.leave_out(&format!("restricted mode refuses {}", shown(path)));
-            self.cancel();
+            self.line.cancel();
             return Ok(Status::FileLeftOut);
         }
         let paths: Vec<_> = paths.filter(|path| self.can_send(path)).collect();
         if paths.is_empty() {
             self.report.problem("can't open any requested files");
-            self.cancel();
+            self.line.cancel();
             return Ok(Status::Failed);
         }
         if self.settings.protocol != Protocol::Xmodem {
@@ -151,12 +152,6 @@ impl Sending<'_> {
     fn leave_out(&mut self, problem: &str) {
         self.report.problem(problem);
         self.has_left_out = true;
-    }
-
-    fn cancel(&mut self) {
-        let mut options = options(self.settings);
-        options.invite = false;
-        self.line.cancel(&mut Sender::new(&options, FileSource::new(), ()));
     }
 
     fn invite_xmodem(&self, path: &Path) {
@@ -200,7 +195,8 @@ fn add(source: &mut FileSource, path: &Path, settings: &Settings) -> Result<(), 
     let converts = settings.is_text() && !settings.resume && !settings.is_zmodem();
     let file = match (is_standard_input, converts) {
         (false, false) => return source.add_path_as(&info, path),
-        (false, true) => File::open(path),
+        // Opening a pipe must not wait for its writer.
+        (false, true) => File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path),
         (true, _) => stdin().try_clone_to_owned().map(File::from),
     };
     let file = file.map_err(file_error)?;

@@ -13,7 +13,7 @@ use libc::{
     SIGXFSZ, raise, sigaction, sighandler_t, signal,
 };
 
-use crate::terminal;
+use crate::terminal::{self, LONGEST_WAIT_SECONDS, set_alarm};
 
 const ENDINGS: [c_int; 10] =
     [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGVTALRM, SIGPROF, SIGXCPU];
@@ -31,7 +31,8 @@ pub fn catch() {
 
 /// The signal that has asked for an end since the last call.
 pub fn take() -> Option<u8> {
-    u8::try_from(CAUGHT.swap(0, Ordering::Relaxed)).ok().filter(|&signal| signal != 0)
+    let signal = u8::try_from(CAUGHT.swap(0, Ordering::Relaxed)).ok().filter(|&signal| signal != 0);
+    signal.inspect(|_| set_alarm(0))
 }
 
 #[cfg(target_os = "linux")]
@@ -61,12 +62,20 @@ fn handle(signal: c_int, handler: extern "C" fn(c_int), flags: c_int) {
     }
 }
 
+/// If nothing takes the signal, as while a write to a stalled pipe blocks, an alarm ends the program.
 extern "C" fn note(signal: c_int) {
-    CAUGHT.store(signal, Ordering::Relaxed);
+    match CAUGHT.swap(signal, Ordering::Relaxed) {
+        untaken @ 1.. if signal == SIGALRM => {
+            terminal::restore();
+            // SAFETY: `_exit` is safe in a signal.
+            unsafe { libc::_exit(128 + untaken) }
+        }
+        _ => set_alarm(LONGEST_WAIT_SECONDS),
+    }
 }
 
 extern "C" fn crash(signal: c_int) {
-    terminal::restore_at_once();
+    terminal::restore();
     // SAFETY: `raise` is safe in a signal, and SA_RESETHAND has put the default action back.
     unsafe { raise(signal) };
 }

@@ -7,8 +7,11 @@ use std::sync::OnceLock;
 use rustix::fs::{OFlags, fcntl_getfl, fcntl_setfl, fstat};
 use rustix::stdio::{stderr, stdout};
 use rustix::termios::{
-    ControlModes, InputModes, OptionalActions, Termios, tcgetattr, tcgetsid, tcsetattr,
+    ControlModes, InputModes, OptionalActions, Termios, tcdrain, tcgetattr, tcgetsid, tcsetattr,
 };
+
+/// How long the end may be held up by something that does not move.
+pub const LONGEST_WAIT_SECONDS: u32 = 10;
 
 /// How the descriptors were found.
 struct Found {
@@ -48,29 +51,26 @@ impl RawMode {
 }
 
 impl Drop for RawMode {
+    /// Waits for queued bytes first: they must leave with the parity and stop bits that they were
+    /// meant for, and minicom discards what it finds queued. Flow control can make that wait
+    /// endless, so an alarm ends it.
     fn drop(&mut self) {
-        for (fd, modes) in FOUND.get().iter().flat_map(|found| &found.modes) {
-            // A line that has hung up has no modes left to restore.
-            let _ = drain_and_set(*fd, modes);
-        }
+        set_alarm(LONGEST_WAIT_SECONDS);
+        // This fails where there is no terminal, and so nothing to wait for.
+        let _ = tcdrain(stdout());
+        set_alarm(0);
+        restore();
     }
 }
 
-/// Waits for queued bytes first: they must leave with the parity and stop bits that they were meant
-/// for, and minicom discards what it finds queued. Flow control can make that wait endless, so an
-/// alarm ends it.
-fn drain_and_set(fd: BorrowedFd<'_>, modes: &Termios) -> rustix::io::Result<()> {
-    const LONGEST_WAIT_SECONDS: u32 = 10;
-    // SAFETY: `alarm` touches no memory, and its signal is caught by now.
-    let set_alarm = |seconds| unsafe { libc::alarm(seconds) };
-    set_alarm(LONGEST_WAIT_SECONDS);
-    let drained = tcsetattr(fd, OptionalActions::Drain, modes);
-    set_alarm(0);
-    drained.or_else(|_| tcsetattr(fd, OptionalActions::Now, modes))
+/// Has SIGALRM come after that long, or with 0 not at all.
+pub fn set_alarm(seconds: u32) {
+    // SAFETY: `alarm` touches no memory, and is safe in a signal.
+    unsafe { libc::alarm(seconds) };
 }
 
-/// For a process that is about to die. It neither waits nor allocates.
-pub fn restore_at_once() {
+/// It neither waits nor allocates. A line that has hung up has no modes left to restore.
+pub fn restore() {
     let Some(found) = FOUND.get() else { return };
     for (fd, modes) in &found.modes {
         let _ = tcsetattr(fd, OptionalActions::Now, modes);
