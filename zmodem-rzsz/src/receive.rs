@@ -5,7 +5,7 @@ use std::path::Path;
 
 use zmodem_core::files::{Converting, DirectorySink};
 use zmodem_core::{
-    Check, Error, ErrorKind, Event, Existing, Options, Outcome, Printable, Protocol, Receiver,
+    Check, Error, ErrorKind, Event, Existing, Options, Printable, Protocol, Receiver,
     Reply, Role, Sink,
 };
 
@@ -44,9 +44,7 @@ fn receive(program: &Program, settings: &Settings, report: &Report) -> Result<St
         target.as_ref().and_then(|path| path.file_name()).map(|name| name.as_encoded_bytes());
     let observer = |event: Event<'_>| {
         report.event(event);
-        // Only ZMODEM can turn one file down. Any other sender would take it for delivered.
-        let is_lost = matches!(event, Event::Finished { outcome, .. } if *outcome != Outcome::Done);
-        if is_lost && !settings.is_zmodem() { Reply::Cancel } else { Reply::Continue }
+        Reply::Continue
     };
     let mut receiver = Receiver::new(&options, Policy::new(sink, settings, name), observer);
 
@@ -70,6 +68,8 @@ fn bytes(path: &Path) -> &[u8] {
 
 fn options(settings: &Settings) -> Options {
     let mut options = settings.options();
+    // Only ZMODEM can turn one file down. Any other sender would take it for delivered.
+    options.strict = !settings.is_zmodem();
     if settings.protocol == Protocol::Xmodem && !settings.crc16 {
         options.check = Check::Sum;
     }
