@@ -26,7 +26,6 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from harness import ZMODEM, contents, in_thread, noise, peer, spawn
-from zmodem.wire import FrameType, Header
 
 DATA = noise(40_000) + b"\xff" * 300
 PROMPT = b"device> "
@@ -241,18 +240,21 @@ def test_a_tls_socket_is_a_link(tls):
     converse(near, near.recv)
 
 
+@pytest.mark.parametrize("tls", [2048], indirect=True)
 def test_a_tls_socket_can_still_be_written_after_a_transfer_stalled_on_it(tls):
     near, far = tls
-    # A receiver that asks for the file, and then reads nothing.
-    far.sendall(Header.with_flags(FrameType.ZRINIT, 0x23).encode())
 
-    def ask(event):
-        if isinstance(event, zmodem.Offer):
-            threading.Timer(0.1, far.sendall, [Header(FrameType.ZRPOS).encode()]).start()
+    def receive_and_stall():
+        receiver, count = zmodem.Receiver(extension=False), 0
+        while count < 1 << 20:
+            far.sendall(receiver.take_output())
+            receiver.feed(data := far.recv(1 << 16))
+            count += len(data)
 
-    with pytest.raises(zmodem.TimedOutError) as raised:
-        zmodem.send(near, ("f", noise(4 << 20)), timeout=1, adaptive=False, observer=ask)
-    assert raised.value.result.files
+    stalled = in_thread(receive_and_stall)
+    with pytest.raises(zmodem.TimedOutError):
+        zmodem.send(near, ("f", noise(4 << 20)), timeout=2, start_timeout=60, adaptive=False)
+    assert stalled.done()
 
     def read_all():
         heard = b""

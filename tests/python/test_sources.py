@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import time
+from pathlib import Path
 
 import pytest
 import zmodem
@@ -101,6 +102,13 @@ def test_a_path_from_before_1970_goes_under_another_name(line, tmp_path):
     with open(path, "rb") as opened:
         _, receiver, run = ends(line, [("f", path), opened])
         assert (run(), contents(receiver.result)) == (None, {"f": b"x", "old": b"x"})
+
+
+@pytest.mark.parametrize("path", ["/proc/version", "/sys/devices/system/cpu/online"])
+def test_an_open_file_whose_size_says_nothing_is_sent_to_its_end(line, path):
+    with open(path, "rb") as file:
+        _, receiver, run = ends(line, ("f", file))
+        assert (run(), contents(receiver.result)) == (None, {"f": Path(path).read_bytes()})
 
 
 @pytest.mark.parametrize("naming", [[], ["--name", "f"]], ids=["own name", "another name"])

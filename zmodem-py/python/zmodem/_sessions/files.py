@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import io
+import mmap
 import os
 import stat
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import IO, Any, Union
@@ -80,6 +82,8 @@ def enqueue(
         session.add_stream(vars(info), Reader(Chunks(content)))
     elif isinstance(content, io.IOBase) and not content.readable():
         raise ValueError("the file is not open for reading")
+    elif _is_made_up(content):
+        session.add_stream(vars(_with_status(info, content)), Reader(content))
     elif hasattr(content, "seekable") and content.seekable():
         session.add_reader(vars(_with_status(info, content)), Reader(content))
     else:
@@ -101,6 +105,14 @@ def _with_status(info: FileInfo, file: Any) -> FileInfo:
         return info
     modified = info.modified or max(0, int(status.st_mtime))
     return dataclasses.replace(info, modified=modified, mode=info.mode or status.st_mode)
+
+
+def _is_made_up(file: Any) -> bool:
+    """Whether it is a file such as those of /proc and /sys, whose size says nothing."""
+    status = status_of(file) if sys.platform == "linux" else None
+    if status is None or not stat.S_ISREG(status.st_mode) or status.st_blocks:
+        return False
+    return status.st_size <= mmap.PAGESIZE and os.fstatvfs(file.fileno()).f_blocks == 0
 
 
 def _is_pipe(file: Any) -> bool:
