@@ -109,9 +109,11 @@ impl ErrorKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,
-    /// One, or none in the small build, where an error is a single byte.
-    context: [Context; crate::FULL as usize],
+    #[cfg(feature = "full")]
+    context: Context,
 }
+
+const _: () = assert!(crate::FULL || size_of::<Error>() == 1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Context {
@@ -128,23 +130,30 @@ impl Error {
 
     /// The file offset at which the transfer stood.
     pub fn offset(&self) -> Option<u64> {
-        self.context.first()?.offset
+        self.context()?.offset
     }
 
     /// The operating system's error number.
     pub fn os_error(&self) -> Option<i32> {
-        self.context.first()?.os_error
+        self.context()?.os_error
     }
 
     fn detail(&self) -> &[u8] {
-        self.context.first().map_or(&[], |context| &context.detail)
+        self.context().map_or(&[], |context| &context.detail)
+    }
+
+    fn context(&self) -> Option<&Context> {
+        #[cfg(feature = "full")]
+        return Some(&self.context);
+        #[cfg(not(feature = "full"))]
+        None
     }
 
     #[inline]
+    #[cfg_attr(not(feature = "full"), expect(unused_mut, unused_variables))]
     fn with(mut self, change: impl FnOnce(&mut Context)) -> Self {
-        if let Some(context) = self.context.first_mut() {
-            change(context);
-        }
+        #[cfg(feature = "full")]
+        change(&mut self.context);
         self
     }
 
@@ -197,7 +206,11 @@ impl ErrorKind {
 
 impl From<ErrorKind> for Error {
     fn from(kind: ErrorKind) -> Self {
-        Self { kind, context: [Context { os_error: None, offset: None, detail: Bytes::new() }; _] }
+        Self {
+            kind,
+            #[cfg(feature = "full")]
+            context: Context { os_error: None, offset: None, detail: Bytes::new() },
+        }
     }
 }
 

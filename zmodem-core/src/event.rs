@@ -105,6 +105,18 @@ pub enum NotResumed {
     Declined,
 }
 
+impl NotResumed {
+    pub(crate) fn text(self) -> &'static str {
+        match self {
+            Self::NoPart => "there is no part to resume",
+            Self::Differs => "the part has another CRC",
+            Self::Unchecked => "the sender gave no CRC",
+            Self::Converted => "conversion changes its offsets",
+            Self::Declined => "the receiver asks for all of it",
+        }
+    }
+}
+
 /// The caller's answer to an [`Event`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

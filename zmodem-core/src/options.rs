@@ -5,8 +5,6 @@ use core::time::Duration;
 use crate::FULL;
 use crate::bytes::{Bytes, has_nul};
 use crate::error::{Error, ErrorKind};
-use crate::time::{Span, span_of};
-use crate::wire::MAX_SUBPACKET;
 
 /// Which end of a transfer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,7 +45,8 @@ pub enum Profile {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Escape {
-    /// ZDLE, DLE, XON, XOFF, CR and LF. In the `physio` profile, CR only after `@`, and no LF.
+    /// ZDLE, DLE, XON, XOFF, and CR after `@`. A session adds every CR and LF, so that nothing runs
+    /// if a shell gets the data; except in the `physio` profile.
     #[default]
     Standard,
     /// ZDLE, XON and XOFF; only ZDLE when both ends are this library and ask for it.
@@ -346,7 +345,7 @@ impl Options {
         Ok(())
     }
 
-    pub(crate) fn physio(&self) -> bool {
+    fn physio(&self) -> bool {
         FULL && self.profile == Profile::Physio
     }
 
@@ -360,28 +359,5 @@ impl Options {
         let for_session =
             self.free_space || self.commands || self.challenge != 0 || !self.attention.0.is_empty();
         for_files || for_session || self.profile != Profile::Standard
-    }
-
-    pub(crate) fn adapts(&self) -> bool {
-        FULL && self.adaptive
-    }
-
-    pub(crate) fn extends(&self) -> bool {
-        self.extension && !self.physio()
-    }
-
-    /// The longest subpacket that a receiver with these options takes.
-    pub(crate) fn subpacket_room(&self) -> usize {
-        if self.physio() { 1024 } else { MAX_SUBPACKET }
-    }
-
-    pub(crate) fn patience(&self) -> Span {
-        // Physio-Control 4.3.1/3: the first try and ten more, 10 s each.
-        let default = Duration::from_secs(if self.physio() { 110 } else { 60 });
-        span_of(self.timeout.unwrap_or(default))
-    }
-
-    pub(crate) fn start_patience(&self) -> Span {
-        self.start_timeout.map_or(self.patience(), span_of)
     }
 }

@@ -113,6 +113,18 @@ pub enum SkipReason {
     Absent,
 }
 
+impl SkipReason {
+    pub(crate) fn text(self) -> &'static str {
+        match self {
+            Self::Caller => "by this end's choice",
+            Self::Peer => "by the peer's choice",
+            Self::Exists => "a file of that name exists",
+            Self::Identical => "the same file exists",
+            Self::Absent => "only existing files are wanted",
+        }
+    }
+}
+
 /// A [`Sink`]'s answer to an offer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -36,13 +36,13 @@
 //! The peer sends only headers. But if its program has gone, a shell gets the rest of our stream
 //! and echoes it. The echo cannot be parted from the prompt, so at a sign of it all is dropped.
 
-use crate::FULL;
+use super::dialect::BUILD;
 use crate::bytes::{Bytes, head};
 use crate::wire::{BACKSPACE, Decoder, Encoding, FrameEnd, Token, ZDLE, ZPAD, is_flow_control};
 
 /// Bytes that may turn out to be the caller's. It is more than a subpacket of 1,024 with its CRC;
 /// in the small build, enough for the start of a hex header.
-pub type Held = Bytes<{ if FULL { 1100 } else { 6 } }>;
+pub type Held = Bytes<{ if BUILD.hands_back_text { 1100 } else { 6 } }>;
 
 /// A stream that comes in pieces this long is rarely broken by chance just before its end.
 const LONG_PIECE: usize = 256;
@@ -103,7 +103,7 @@ impl Drain {
     /// The same, when the peer's cancel sequence has just been read.
     pub fn after_cancel(mut self) -> Self {
         self.peer_has_stopped = true;
-        if let (true, Remains::Stream(stream)) = (FULL, &mut self.remains) {
+        if let (true, Remains::Stream(stream)) = (BUILD.hands_back_text, &mut self.remains) {
             stream.note_cancel();
         }
         self
@@ -111,14 +111,14 @@ impl Drain {
 
     /// Notes that `input` comes as one piece.
     pub fn begin_read(&mut self, input: &[u8], after_pause: bool, held: &mut Held) {
-        if let (true, Remains::Stream(stream)) = (FULL, &mut self.remains) {
+        if let (true, Remains::Stream(stream)) = (BUILD.hands_back_text, &mut self.remains) {
             stream.begin_read(input, if after_pause { Gap::Pause } else { Gap::Read }, held);
         }
     }
 
     /// Whether `byte` is surely text, as is all that is held and all that follows.
     pub fn ends_before(&self, byte: u8, held: &Held) -> bool {
-        if !FULL {
+        if !BUILD.hands_back_text {
             return self.peer_has_stopped && !matches!(byte, ZDLE | BACKSPACE);
         }
         held.room() == 0
@@ -140,12 +140,12 @@ impl Drain {
         buffer: &mut [u8],
         held: &mut Held,
     ) -> Option<Token> {
-        if FULL && decoder.take_trailer(byte) {
+        if BUILD.hands_back_text && decoder.take_trailer(byte) {
             return None;
         }
         let token = decoder.decode(&[byte], buffer).1;
         match &mut self.remains {
-            _ if !FULL => {}
+            _ if !BUILD.hands_back_text => {}
             Remains::Stream(stream) => {
                 stream.note_framing(token, read_len, buffer);
                 stream.take(byte, token, decoder, held);
@@ -188,7 +188,7 @@ impl Drain {
     /// Judges `held`, now that the line is quiet.
     pub fn verdict(&self, held: &[u8]) -> Verdict {
         match self.remains {
-            _ if !FULL => Verdict::Unusable,
+            _ if !BUILD.hands_back_text => Verdict::Unusable,
             Remains::Echo => Verdict::Unusable,
             Remains::Stream(stream) => stream.verdict(held),
             // A shell has the end of our cancel sequence on its command line.
@@ -358,7 +358,7 @@ fn continues_text(byte: u8, start: Start, held: &Held) -> bool {
 #[derive(Clone, Copy)]
 struct Sample {
     /// One bit for each byte value that it has.
-    values: [u8; if FULL { 32 } else { 0 }],
+    values: [u8; if BUILD.hands_back_text { 32 } else { 0 }],
     /// The last subpacket is not text.
     is_binary: bool,
 }

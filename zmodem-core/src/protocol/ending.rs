@@ -29,10 +29,10 @@
 //! - Bytes are held only while it is open whose they are. In `Over` they are the caller's, and no
 //!   more input is taken.
 
+use super::dialect::BUILD;
 use super::drain::{Drain, Held, Verdict};
 use super::outbox::Outbox;
-use super::{Cx, Machine};
-use crate::FULL;
+use super::{Cx, Side};
 use crate::error::{Error, ErrorKind};
 use crate::event::Observer;
 use crate::options::Protocol;
@@ -209,12 +209,12 @@ impl Ending {
     fn expire(&mut self, outbox: &mut Outbox, observer: &mut dyn Observer) {
         match self.stage {
             Stage::Over => outbox.clear(),
-            Stage::Halting { drain_wait } if FULL => {
+            Stage::Halting { drain_wait } if BUILD.hands_back_text => {
                 decide(observer, "cancel: the sender did not halt");
                 push_cancel(outbox);
                 self.enter(draining(Drain::of_stream(true), Interrupt::Always), drain_wait);
             }
-            Stage::Draining { drain, interrupt, .. } if FULL => {
+            Stage::Draining { drain, interrupt, .. } if BUILD.hands_back_text => {
                 match (interrupt, drain.verdict(&self.held)) {
                     (Interrupt::Never | Interrupt::IfPromptIsLost, Verdict::Text)
                     | (Interrupt::Never, Verdict::Guess) => {}
@@ -268,7 +268,9 @@ impl Ending {
             Stage::OverAndOut => return self.take_over_and_out(byte, line),
             Stage::RepeatedFin { left: left @ 2.. } if byte & 0x7f != b'\n' => *left -= 1,
             Stage::RepeatedFin { .. } => self.stage = Stage::OverAndOut,
-            &mut Stage::Halting { drain_wait } if FULL => self.take_stream(byte, drain_wait, line),
+            &mut Stage::Halting { drain_wait } if BUILD.hands_back_text => {
+                self.take_stream(byte, drain_wait, line)
+            }
             Stage::SigningOff(drain) | Stage::Draining { drain, .. } => {
                 if drain.ends_before(byte, &self.held) {
                     self.stage = Stage::Over;
@@ -278,8 +280,8 @@ impl Ending {
                     drain.take(byte, line.read_len, line.decoder, line.buffer, &mut self.held);
                 self.on_drained(token, line);
             }
-            Stage::Interrupting if FULL && byte != b'\n' => {}
-            Stage::Interrupting if FULL => self.stage = Stage::Over,
+            Stage::Interrupting if BUILD.hands_back_text && byte != b'\n' => {}
+            Stage::Interrupting if BUILD.hands_back_text => self.stage = Stage::Over,
             _ => return false,
         }
         true
@@ -352,13 +354,13 @@ impl Ending {
             (
                 Stage::Draining { cancel: cancel @ OurCancel::Sent, .. },
                 Some(Token::Header(header)),
-            ) if FULL && header.kind == FrameType::ZDATA => {
+            ) if BUILD.hands_back_text && header.kind == FrameType::ZDATA => {
                 *cancel = OurCancel::InDoubt;
             }
             (
                 Stage::Draining { cancel: cancel @ OurCancel::InDoubt, .. },
                 Some(Token::Subpacket { .. }),
-            ) if FULL && goes_on => {
+            ) if BUILD.hands_back_text && goes_on => {
                 decide(line.observer, "cancel again: the sender began a frame and goes on with it");
                 push_cancel(line.outbox);
                 *cancel = OurCancel::Repeated;
@@ -390,13 +392,13 @@ fn push_cancel(outbox: &mut Outbox) {
 /// As `Cx::decide`, which is out of reach once the machine has done.
 #[inline(always)]
 fn decide(observer: &mut dyn Observer, what_and_why: &str) {
-    if FULL {
+    if BUILD.explains {
         observer.decision(format_args!("{what_and_why}"));
     }
 }
 
 /// How the machines choose their ending.
-impl<M: Machine> Cx<'_, M> {
+impl<S: Side> Cx<'_, S> {
     /// Ends the session once the header that was just read has had its trailer.
     pub(super) fn end_after_header(&mut self) {
         let stage = if self.decoder.in_trailer() { Stage::Trailer } else { Stage::Over };
@@ -415,8 +417,13 @@ impl<M: Machine> Cx<'_, M> {
     /// Tells the peer that the session has failed, and drains what it sends during `lag`.
     pub(super) fn cancel_peer(&mut self, error: &Error, lag: Span) {
         let is_peers = error.kind() == ErrorKind::PeerCancelled;
-        let is_streaming = M::READS_STREAMS && self.decoder.in_file();
-        if FULL && self.at_terminal && is_streaming && !is_peers && !is_hopeless(error) {
+        let is_streaming = S::READS_STREAMS && self.decoder.in_file();
+        if BUILD.hands_back_text
+            && self.at_terminal
+            && is_streaming
+            && !is_peers
+            && !is_hopeless(error)
+        {
             self.decide(format_args!("halt the sender with ZRPOS: a cancel would cut its stream"));
             // Offset 0 cannot be taken to mean that we have the file.
             self.outbox.hex(Header::new(FrameType::ZRPOS, 0));
@@ -432,12 +439,12 @@ impl<M: Machine> Cx<'_, M> {
     /// Drains what the peer, who has been told of `error`, sends during `lag`.
     pub(super) fn drain(&mut self, error: &Error, lag: Span) {
         let drain = match self.ledger.files() {
-            _ if !FULL => Drain::of_headers(),
-            _ if M::READS_STREAMS => Drain::of_stream(self.is_in_stream()),
+            _ if !BUILD.hands_back_text => Drain::of_headers(),
+            _ if S::READS_STREAMS => Drain::of_stream(self.is_in_stream()),
             0 => Drain::of_headers(),
             _ => Drain::of_echo(),
         };
-        let at_terminal = FULL && self.at_terminal;
+        let at_terminal = BUILD.hands_back_text && self.at_terminal;
         let interrupt = if at_terminal { Interrupt::IfPromptIsLost } else { Interrupt::Never };
         let (stage, wait) = match error.kind() {
             ErrorKind::PeerCancelled => (draining(drain.after_cancel(), interrupt), REST),
@@ -451,7 +458,7 @@ impl<M: Machine> Cx<'_, M> {
     }
 
     fn drain_wait(&self, lag: Span) -> Wait {
-        Wait { quiet: EXIT_TIME + lag.min(LONGEST_LAG), limit: self.watchdog.patience }
+        Wait { quiet: EXIT_TIME + lag.min(LONGEST_LAG), limit: self.patience() }
     }
 
     /// Whether a receiver may have file data coming. X/YMODEM's blocks have no frames to tell by.

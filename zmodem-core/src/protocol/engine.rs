@@ -5,7 +5,7 @@ use super::ledger::Ledger;
 use super::outbox::Outbox;
 use super::symptoms::Symptoms;
 use super::timing::{Timer, Watchdog};
-use super::{Common, Cx, Machine, Step};
+use super::{Common, Cx, Machine, Side, Step};
 use crate::bytes::{head, tail, tail_mut};
 use crate::error::{Error, ErrorKind};
 use crate::event::{Observer, Reply, Signal};
@@ -24,7 +24,7 @@ pub(crate) struct Engine<M> {
 /// An engine with its files and observer at hand.
 pub(crate) struct Running<'a, M: Machine> {
     machine: &'a mut M,
-    cx: Cx<'a, M>,
+    cx: Cx<'a, M::Side>,
 }
 
 impl<M: Machine> Engine<M> {
@@ -47,8 +47,8 @@ impl<M: Machine> Engine<M> {
                 outbox: Outbox::new(),
                 timer: Timer::new(),
                 wake: Moment::default(),
-                watchdog: Watchdog::new(options, M::READS_STREAMS),
-                symptoms: Symptoms::new(),
+                watchdog: Watchdog::new(options),
+                symptoms: Symptoms::new(M::Side::READS_STREAMS),
                 ledger: Ledger::new(checked.err()),
                 signal: None,
                 wish: Reply::Continue,
@@ -61,7 +61,7 @@ impl<M: Machine> Engine<M> {
 
     pub fn with<'a>(
         &'a mut self,
-        files: &'a mut M::Files<'a>,
+        files: &'a mut <M::Side as Side>::Files<'a>,
         observer: &'a mut dyn Observer,
     ) -> Running<'a, M> {
         Running { machine: &mut self.machine, cx: Cx { common: &mut self.common, files, observer } }
@@ -76,7 +76,7 @@ impl<M: Machine> Engine<M> {
         let due = match &common.ending {
             Some(_) if self.result().is_some() => return None,
             Some(ending) => ending.deadline(common.now),
-            None => common.timer.due().min(common.wake).min(common.watchdog.due(common.now)),
+            None => common.next_timeout().min(common.wake),
         };
         Some(due.min(common.outbox.due()).instant(common.origin.unwrap_or_default()))
     }
@@ -103,8 +103,7 @@ impl<M: Machine> Running<'_, M> {
             }
             let (count, step) = self.machine.feed(&mut self.cx, tail(input, used));
             used += count;
-            let Common { watchdog, decoder, now, .. } = &mut *self.cx;
-            let step = step.and(watchdog.count_bytes(count, decoder.in_frame(), *now));
+            let step = step.and(self.cx.count_bytes(count, M::Side::READS_STREAMS));
             self.settle(step);
         }
         used
@@ -125,8 +124,7 @@ impl<M: Machine> Running<'_, M> {
             match self.produce(tail_mut(output, written)) {
                 Some(count) => written += count,
                 None => {
-                    let now = self.cx.now;
-                    self.cx.timer.start(now);
+                    self.cx.start_timer();
                     break;
                 }
             }
@@ -165,20 +163,16 @@ impl<M: Machine> Running<'_, M> {
     }
 
     fn run_timers(&mut self) {
-        let Common { ending, outbox, watchdog, now, .. } = &mut *self.cx.common;
-        let now = *now;
+        let Common { ending, outbox, now, .. } = &mut *self.cx.common;
         if let Some(ending) = ending {
-            return ending.tick(now, outbox, self.cx.observer);
+            return ending.tick(*now, outbox, self.cx.observer);
         }
         if self.machine.waits_for_caller() {
-            watchdog.rest();
+            self.cx.excuse_delay();
         }
-        let step = match watchdog.check(now) {
-            Ok(()) if self.cx.timer.take_expiry(now) => {
-                self.cx.watchdog.see_silence();
-                self.machine.expire(&mut self.cx)
-            }
-            checked => checked,
+        let step = match self.cx.check_timeouts() {
+            Ok(true) => self.machine.expire(&mut self.cx),
+            checked => checked.map(drop),
         };
         self.settle(step);
     }
@@ -236,9 +230,9 @@ impl<M: Machine> Running<'_, M> {
         let Err(error) = self.machine.reconsider(&mut self.cx, error) else {
             return self.cx.end(Ending::at_once());
         };
-        let mut error = match self.cx.watchdog.has_heard() {
+        let mut error = match self.cx.has_heard_peer() {
             true => self.cx.ledger.locate(self.cx.symptoms.blame(error)),
-            false => self.cx.symptoms.explain(error, M::PEER),
+            false => self.cx.symptoms.explain(error, M::Side::PEER),
         };
         if error.kind() == ErrorKind::PeerCancelled && self.cx.ledger.files() == 0 {
             error = self.cx.symptoms.cite(error, "");

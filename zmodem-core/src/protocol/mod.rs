@@ -6,8 +6,27 @@
 //! its file and tell the peer.
 //!
 //! Numbers in comments are sections of the 1988 specification, or Physio-Control's requirements
-//! when they have a slash.
+//! when they have a slash or four parts.
+//!
+//! # Words
+//!
+//! Frames, headers, subpackets and the names that start with Z are the specification's. These are
+//! our own:
+//!
+//! | Word | Meaning |
+//! |---|---|
+//! | offer | A ZFILE frame |
+//! | probe | A subpacket that asks for a ZACK: it ends in ZCRCQ or ZCRCW |
+//! | rewind | A sender goes back to an earlier offset; or a sink forgets stored data |
+//! | stale | Sent before the other end's last word arrived, and so no answer to it |
+//! | confirmed | An offset that both ends are known to agree on |
+//! | count | The receiver's sum of subpacket lengths, which is all that tells it the offset |
+//! | silence | A wait for the peer that ran out |
+//! | progress | A new state, or a new byte stored or confirmed |
+//! | clean | A line that has had no error, or none for a long time |
+//! | window | The most bytes that a sender has on the line |
 
+mod dialect;
 mod drain;
 mod ending;
 mod engine;
@@ -16,9 +35,11 @@ mod ledger;
 mod offer;
 mod outbox;
 mod pacing;
-mod parcel;
+mod reading;
 mod receiver;
 mod sender;
+mod short_frame;
+mod storing;
 mod symptoms;
 mod timing;
 mod xmodem;
@@ -31,27 +52,27 @@ pub(crate) use receiver::Receiving;
 pub(crate) use sender::Sending;
 pub(crate) use zterm::Terminal;
 
-use crate::FULL;
 use crate::bytes::head;
 use crate::error::{Error, ErrorKind};
 use crate::event::{Event, Observer, Reply, Signal};
 use crate::options::Options;
 use crate::time::{Instant, Moment, SECOND, Span};
 use crate::wire::{Decoder, Token};
+use dialect::{BUILD, Dialect};
 use ending::Ending;
 use ledger::Ledger;
 use outbox::Outbox;
 use symptoms::Symptoms;
-use timing::{RESPONSE_TIME, Timer, Watchdog};
+use timing::{Timer, Watchdog};
 
 /// The result of a step that only a failure of the whole session can stop.
 type Step<T = ()> = Result<T, Error>;
 
-/// Tries at one place before giving up. It is also lrzsz's budget.
-const MAX_FAILURES: u8 = 20;
+/// The wait before a second try, when the answer to the first came without its ZDLE.
+const BARE_HEADER_WAIT: Span = SECOND / 2;
 
-/// One role of one protocol.
-pub(crate) trait Machine: Sized {
+/// An end of the line, whichever protocol it speaks.
+pub(crate) trait Side {
     /// The source or sink.
     type Files<'a>: ?Sized + 'a;
 
@@ -60,33 +81,38 @@ pub(crate) trait Machine: Sized {
 
     /// Whether what it reads may be a long, stale stream, which takes time without progress.
     const READS_STREAMS: bool = false;
+}
+
+/// One role of one protocol.
+pub(crate) trait Machine: Sized {
+    type Side: Side;
 
     /// Uses at least one byte of `input`, and returns how many, even if it fails.
-    fn feed(&mut self, cx: &mut Cx<'_, Self>, input: &[u8]) -> (usize, Step);
+    fn feed(&mut self, cx: &mut Cx<'_, Self::Side>, input: &[u8]) -> (usize, Step);
 
     /// The timer ran out.
-    fn expire(&mut self, cx: &mut Cx<'_, Self>) -> Step;
+    fn expire(&mut self, cx: &mut Cx<'_, Self::Side>) -> Step;
 
     /// With the outbox empty: does the next thing, and returns the bytes that it wrote straight to
     /// `output`, or `None` if there is nothing to do.
-    fn produce(&mut self, cx: &mut Cx<'_, Self>, output: &mut [u8]) -> Step<Option<usize>>;
+    fn produce(&mut self, cx: &mut Cx<'_, Self::Side>, output: &mut [u8]) -> Step<Option<usize>>;
 
     /// Whether it is the caller, not the peer, who is being waited for.
     fn waits_for_caller(&self) -> bool;
 
-    fn skip(&mut self, cx: &mut Cx<'_, Self>) -> Step;
+    fn skip(&mut self, cx: &mut Cx<'_, Self::Side>) -> Step;
 
     /// Takes a late answer, or returns `None` if none is awaited.
-    fn reply(&mut self, cx: &mut Cx<'_, Self>, reply: Reply) -> Option<Step>;
+    fn reply(&mut self, cx: &mut Cx<'_, Self::Side>, reply: Reply) -> Option<Step>;
 
     /// The session is about to fail with `error`. The machine may know a better cause, or that
     /// this is one of its protocol's proper endings.
-    fn reconsider(&mut self, _: &mut Cx<'_, Self>, error: Error) -> Step {
+    fn reconsider(&mut self, _: &mut Cx<'_, Self::Side>, error: Error) -> Step {
         Err(error)
     }
 
     /// The session fails: closes the open file, and queues the last words.
-    fn abort(&mut self, cx: &mut Cx<'_, Self>, error: &Error);
+    fn abort(&mut self, cx: &mut Cx<'_, Self::Side>, error: &Error);
 
     /// Room for a subpacket that arrives while the session ends.
     fn buffer(&mut self) -> &mut [u8];
@@ -115,13 +141,13 @@ pub(crate) struct Common {
 }
 
 /// All that a machine can reach during one call.
-pub(crate) struct Cx<'a, M: Machine> {
+pub(crate) struct Cx<'a, S: Side> {
     common: &'a mut Common,
-    files: &'a mut M::Files<'a>,
+    files: &'a mut S::Files<'a>,
     observer: &'a mut dyn Observer,
 }
 
-impl<M: Machine> Deref for Cx<'_, M> {
+impl<S: Side> Deref for Cx<'_, S> {
     type Target = Common;
 
     fn deref(&self) -> &Common {
@@ -129,13 +155,13 @@ impl<M: Machine> Deref for Cx<'_, M> {
     }
 }
 
-impl<M: Machine> DerefMut for Cx<'_, M> {
+impl<S: Side> DerefMut for Cx<'_, S> {
     fn deref_mut(&mut self) -> &mut Common {
         self.common
     }
 }
 
-impl<M: Machine> Cx<'_, M> {
+impl<S: Side> Cx<'_, S> {
     fn tell(&mut self, event: Event<'_>) -> Reply {
         self.common.tell(self.observer, event)
     }
@@ -143,7 +169,7 @@ impl<M: Machine> Cx<'_, M> {
     /// Says what was decided and why, for a trace or a log.
     #[inline(always)]
     fn decide(&mut self, what_and_why: core::fmt::Arguments<'_>) {
-        if FULL {
+        if BUILD.explains {
             self.observer.decision(what_and_why);
         }
     }
@@ -164,21 +190,22 @@ impl Common {
     /// Reads the next ZMODEM token, and keeps the books on what the line is like.
     fn decode(&mut self, input: &[u8], buffer: &mut [u8]) -> (usize, Step<Option<Token>>) {
         let (used, token) = self.decoder.decode(input, buffer);
-        self.symptoms.note(head(input, used), token.as_ref(), self.watchdog.has_heard());
-        if FULL && self.watchdog.has_heard() && self.ledger.files() == 0 {
+        self.symptoms.note(head(input, used), token.as_ref(), self.has_heard_peer());
+        if BUILD.explains && self.has_heard_peer() && self.ledger.files() == 0 {
             self.symptoms.quote(head(input, used));
         }
         match self.symptoms.bare_headers() {
-            _ if self.watchdog.has_heard() => {}
+            _ if self.has_heard_peer() => {}
+            0 if self.symptoms.lacks_program() => self.hasten_failure(),
             0 => {}
             // Noise can take one ZDLE, so it is tried again.
-            1 => self.timer.arm_exactly(SECOND / 2),
-            _ => self.watchdog.hasten(self.now),
+            1 => self.arm_exactly(BARE_HEADER_WAIT),
+            _ => self.hasten_failure(),
         }
         match token {
             Some(Token::Header(header)) if !header.kind.has_data() => {}
             Some(Token::Header(_) | Token::Subpacket { .. } | Token::Stray(_)) => {
-                self.watchdog.see_framing()
+                self.note_framing()
             }
             _ => {}
         }
@@ -187,21 +214,17 @@ impl Common {
             Some(Token::Header(header)) => {
                 // Omen's programs take only variable headers once they have sent one.
                 self.outbox.variable |=
-                    header.variable && header.payload().len() >= 4 && header.extension().is_none();
-                self.watchdog.count_header()
+                    header.variable && header.payload().len() >= 4 && !header.is_ours();
+                self.count_header()
             }
             _ => Ok(()),
         };
         (used, step.map(|()| token))
     }
 
-    /// Sets the retry timer.
-    fn arm(&mut self, wait: Span) {
-        if self.options.physio() {
-            self.timer.arm_exactly(RESPONSE_TIME)
-        } else {
-            self.timer.arm(wait, self.watchdog.longest_wait())
-        }
+    #[inline(always)]
+    fn dialect(&self) -> &'static Dialect {
+        self.options.dialect()
     }
 
     /// The session has run its course.

@@ -17,6 +17,12 @@ const MANAGEMENT: [Existing; 8] = [
     Existing::Rename,
 ];
 
+/// Whether either end wants the file with these ZFILE flags resumed.
+pub fn asks_to_resume(flags: [u8; 4], options: &Options) -> bool {
+    let obeys_sender = !options.binary && !options.dialect().fixed_offer;
+    options.resume || (flags[0] == ZCRESUM && obeys_sender)
+}
+
 impl<'a> Offer<'a> {
     /// What a sender with these options asks for.
     pub(super) fn outgoing(mut info: FileInfo<'a>, lzw: bool, options: &Options) -> Self {
@@ -24,7 +30,7 @@ impl<'a> Offer<'a> {
             // A file type in the mode tells rz not to convert (13).
             info.mode = info.mode.map(|mode| mode & 0o777);
         }
-        if options.physio() {
+        if options.dialect().fixed_offer {
             // Physio-Control 4.4.5.4 wants every field up to the bytes left, and no mode.
             let size = info.size.or(Some(0));
             info = FileInfo {
@@ -40,7 +46,11 @@ impl<'a> Offer<'a> {
             info,
             text: options.text,
             resume: options.resume,
-            existing: if options.physio() { Some(Existing::Overwrite) } else { options.existing },
+            existing: if options.dialect().fixed_offer {
+                Some(Existing::Overwrite)
+            } else {
+                options.existing
+            },
             only_existing: options.only_existing,
             lzw,
             sparse: options.sparse,
@@ -76,7 +86,7 @@ impl<'a> Offer<'a> {
     /// What the sender's flags come to for a receiver with these options.
     pub(super) fn incoming(info: &'a [u8], mut flags: [u8; 4], options: &Options) -> Self {
         let mut info = FileInfo::parse(info);
-        if options.physio() {
+        if options.dialect().fixed_offer {
             // The LP500 sends debug values that mean "binary, replace" (A.2.1).
             if matches!(flags, [2, 3, ..] | [3, 2, ..]) {
                 flags = [ZCBIN, 4, flags[2], flags[3]];
@@ -89,11 +99,10 @@ impl<'a> Offer<'a> {
         let text = !options.binary
             && !options.resume
             && (conversion == ZCNL || options.text && conversion != ZCBIN);
-        let asks_to_resume = conversion == ZCRESUM && !options.binary && !options.physio();
         Self {
             info,
             text,
-            resume: options.resume || (asks_to_resume && !text),
+            resume: asks_to_resume(flags, options) && !text,
             existing: MANAGEMENT.get(usize::from(management & ZMMASK).wrapping_sub(1)).copied(),
             only_existing: management & ZMSKNOLOC != 0,
             lzw: transport == ZTLZW,

@@ -1,9 +1,9 @@
 //! The few bytes that are encoded and wait to be taken.
 
-use crate::FULL;
-use crate::bytes::{Bytes, tail};
+use super::dialect::BUILD;
+use crate::bytes::{Bytes, head};
 use crate::event::Signal;
-use crate::options::{Attention, Options};
+use crate::options::{Attention, Escape, Options};
 use crate::time::{Moment, SECOND};
 use crate::wire::{
     BACKSPACE, Encoding, Escaper, FrameEnd, Header, SubpacketWriter, XON, ZDLE, ZPAD,
@@ -11,9 +11,11 @@ use crate::wire::{
 
 const ATTENTION_BREAK: u8 = 0xdd;
 const ATTENTION_PAUSE: u8 = 0xde;
+/// The most bytes that a receiver reads as one binary header: length, type, payload and CRC.
+const LONGEST_HEADER: usize = 22;
 
 pub struct Outbox {
-    bytes: Bytes<{ if FULL { 128 } else { 88 } }>,
+    bytes: Bytes<{ if BUILD.roomy { 128 } else { 88 } }>,
     taken: u8,
     /// The first bytes are an attention sequence, whose marks are acted on instead of sent.
     attention_len: u8,
@@ -50,7 +52,9 @@ impl Outbox {
 
     pub fn clear(&mut self) {
         self.bytes.clear();
-        (self.taken, self.attention_len, self.paused_until) = (0, 0, None);
+        self.taken = 0;
+        self.attention_len = 0;
+        self.paused_until = None;
     }
 
     /// Queues `bytes`, or drops them all if the caller is so far behind that they do not fit. To
@@ -81,7 +85,7 @@ impl Outbox {
 
     /// Queues the cancel sequence (8.4; Physio-Control 4.1.3.1).
     pub fn cancel(&mut self, options: &Options) {
-        self.push(tail(&[ZDLE; 10], if options.physio() { 0 } else { 2 }));
+        self.push(head(&[ZDLE; 10], options.dialect().cancel_len));
         self.push(&[BACKSPACE; 10]);
     }
 
@@ -120,29 +124,29 @@ impl Outbox {
 pub struct Framing {
     pub encoding: Encoding,
     pub escaper: Escaper,
-    /// Two ZPADs before a binary header (4.2.2/1), and no XON after ZCRCW.
-    physio: bool,
+    /// See `Dialect::literal_framing`.
+    is_literal: bool,
     last: Option<Header>,
 }
 
 impl Framing {
     pub fn new(options: &Options) -> Self {
-        Self {
-            encoding: Encoding::Bin16,
-            escaper: Escaper::new(options.escape),
-            physio: options.physio(),
-            last: None,
+        let is_literal = options.dialect().literal_framing;
+        let mut escaper = Escaper::new(options.escape);
+        if options.escape == Escape::Standard && !is_literal {
+            escaper.add_line_ends();
         }
+        Self { encoding: Encoding::Bin16, escaper, is_literal, last: None }
     }
 
     pub fn binary(&mut self, outbox: &mut Outbox, mut header: Header) {
         header.variable |= outbox.variable;
         let is_repeat = self.last.replace(header) == Some(header);
-        if is_repeat && self.escaper.mimics_headers() && !self.physio {
+        if is_repeat && self.escaper.mimics_headers() && !self.is_literal {
             // Part of the last copy may have looked like a header's start. Left open, it would
             // swallow this copy's start, and so on for ever.
-            outbox.push(&[ZPAD; 22]);
-        } else if self.physio {
+            outbox.push(&[ZPAD; LONGEST_HEADER]);
+        } else if self.is_literal {
             outbox.push(&[ZPAD]);
         }
         self.escaper.pass_flow_control(false);
@@ -157,7 +161,7 @@ impl Framing {
         bound: Option<u64>,
     ) {
         outbox.push(&writer.finish_bound(&mut self.escaper, end, bound));
-        if end == FrameEnd::ZCRCW && !self.physio {
+        if end == FrameEnd::ZCRCW && !self.is_literal {
             outbox.push(&[XON]);
         }
     }

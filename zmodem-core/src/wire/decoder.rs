@@ -3,7 +3,7 @@
 use super::checksum::{IS_SPREAD, Running, is_worth_joining};
 use super::rle::Expander;
 use super::symbol::{CANS_TO_CANCEL, Symbol, hex_value, symbol};
-use super::{Encoding, FrameEnd, FrameType, Header, ZDLE, ZPAD, is_flow_control, kernel};
+use super::{Damage, Encoding, FrameEnd, FrameType, Header, ZDLE, ZPAD, is_flow_control, kernel};
 use crate::bytes::{Bytes, head, tail, tail_mut};
 
 /// What a [`Decoder`] found.
@@ -27,22 +27,6 @@ pub enum Token {
     Stray(FrameEnd),
     /// The last bytes used, this many, belong to no frame.
     Noise(usize),
-}
-
-/// How a frame went wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Damage {
-    /// A header has a bad CRC or a byte that cannot be in it.
-    Header,
-    /// A subpacket has a bad CRC.
-    Crc,
-    /// A subpacket has a ZDLE that starts no escape.
-    Escape,
-    /// A subpacket is longer than the buffer.
-    TooLong,
-    /// A subpacket has an invalid or unfinished run-length token.
-    Rle,
 }
 
 /// Whether the CRC of a data subpacket also covers its offset, as with our extension.

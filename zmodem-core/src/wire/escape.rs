@@ -1,6 +1,6 @@
 //! Which bytes travel behind a ZDLE (7.2).
 
-use super::{ZDLE, ZRUB0, ZRUB1, kernel};
+use super::{ZDLE, ZRUB0, ZRUB1};
 use crate::options::Escape;
 
 /// The bytes for which `byte & mask == value`.
@@ -10,29 +10,34 @@ pub(super) struct Class {
     pub value: u8,
 }
 
-const CLASSES: [Class; 8] = [
+pub(super) const CLASS_COUNT: usize = 10;
+
+const CLASSES: [Class; CLASS_COUNT] = [
     Class { mask: 0xff, value: ZDLE },
     Class { mask: 0x7d, value: 0x11 },
     Class { mask: 0x7f, value: 0x10 },
-    Class { mask: 0x7f, value: b'\r' },
-    Class { mask: 0x7f, value: b'\n' },
+    Class { mask: 0xff, value: b'\r' },
+    Class { mask: 0xff, value: b'\n' },
+    Class { mask: 0xff, value: 0x80 | b'\r' },
+    Class { mask: 0xff, value: 0x80 | b'\n' },
     Class { mask: 0xff, value: 0x1d },
     Class { mask: 0xe0, value: 0x00 },
     Class { mask: 0xe0, value: 0x80 },
 ];
 
 // Sets of the classes above, one bit each.
-const ONLY_ZDLE: u8 = 0x01;
-const FLOW_CONTROL: u8 = 0x03;
-const STANDARD: u8 = 0x07;
-const HOPS: u8 = 0x3f;
-const HIGH_CONTROLS: u8 = 0x80;
-const CONTROLS: u8 = 0xc0;
+const ONLY_ZDLE: u16 = 0x001;
+const FLOW_CONTROL: u16 = 0x003;
+const STANDARD: u16 = 0x007;
+const LINE_ENDS: u16 = 0x018;
+const HOPS: u16 = 0x0ff;
+const HIGH_CONTROLS: u16 = 0x200;
+const CONTROLS: u16 = 0x300;
 
 /// Escapes bytes, remembering the last one for the rule on CR after `@`.
 #[derive(Clone, Copy, Debug)]
 pub struct Escaper {
-    classes: u8,
+    classes: u16,
     /// Bit `c` stands for control code `c`, and bit `32 + c` for the same with its top bit set.
     controls: u64,
     pub(super) rubouts: bool,
@@ -56,7 +61,7 @@ impl Escaper {
         escaper
     }
 
-    fn set_classes(&mut self, classes: u8) {
+    fn set_classes(&mut self, classes: u16) {
         self.classes = if classes & CONTROLS == CONTROLS { CONTROLS } else { classes };
         self.controls = (0..64).rev().fold(0, |controls, bit| {
             let byte = (bit & 0x1f) | (bit & 0x20) << 2;
@@ -71,6 +76,11 @@ impl Escaper {
             .enumerate()
             .filter(move |(bit, _)| chosen >> bit & 1 != 0)
             .map(|(_, class)| class)
+    }
+
+    /// Also escapes CR and LF, which end a command at a shell and start ssh's escape keys.
+    pub(crate) fn add_line_ends(&mut self) {
+        self.set_classes(self.classes | LINE_ENDS);
     }
 
     /// Also escapes every control character, and perhaps 0x7F and 0xFF.
@@ -109,11 +119,5 @@ impl Escaper {
             (byte & 0x60 == 0) & (self.controls >> (byte & 0x1f | byte >> 7 << 5) & 1 != 0);
         let escaped = listed | (self.guards_telenet & after_at & (byte & 0x7f == b'\r'));
         ([if escaped { ZDLE } else { byte }, byte ^ 0x40], 1 + usize::from(escaped))
-    }
-
-    /// Escapes as much of `data` as fits in `output`, which needs room for two bytes to take one.
-    /// Returns the bytes read and written.
-    pub fn escape(&mut self, data: &[u8], output: &mut [u8]) -> (usize, usize) {
-        kernel::escape(self, data, output)
     }
 }

@@ -11,7 +11,6 @@ pub const ESCCTL: u8 = 0x40;
 pub const ESC8: u8 = 0x80;
 
 // ZRINIT ZF1.
-pub const CANVHDR: u8 = 0x01;
 /// Omen's rz wants certain control codes escaped.
 pub const HAS_ESCAPE_MASK: u8 = 0x10;
 /// Ours: docs/extension.md.

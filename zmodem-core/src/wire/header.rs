@@ -2,9 +2,8 @@
 
 use core::ops::Deref;
 
-use super::checksum::Running;
 use super::symbol::hex_digit;
-use super::{Escaper, XON, ZDLE, ZPAD};
+use super::{Encoding, Escaper, XON, ZDLE, ZPAD};
 use crate::bytes::{Bytes, head};
 
 /// The type byte of a header. Values without a name here can still be sent and received.
@@ -16,7 +15,7 @@ macro_rules! frame_types {
         impl FrameType {
             $(#[doc = $doc] pub const $name: Self = Self($value);)*
 
-            /// The name in the specification.
+            /// The name in the specification, or in our extension's.
             pub const fn name(self) -> Option<&'static str> {
                 match self {
                     $(Self::$name => Some(stringify!($name)),)*
@@ -48,48 +47,16 @@ frame_types! {
     ZFREECNT = 17: "The request for the free space.",
     ZCOMMAND = 18: "A command follows.",
     ZSTDERR = 19: "Text for the user follows.",
+    ZSEQ = 64: "Our extension: numbered subpackets follow.",
+    ZGOT = 65: "Our extension: these parts of the numbered stream have arrived.",
+    ZSTORED = 66: "Our extension: this is what became of its files.",
 }
 
 impl FrameType {
     /// Whether subpackets follow a header of this type.
     pub const fn has_data(self) -> bool {
         matches!(self, Self::ZSINIT | Self::ZFILE | Self::ZDATA | Self::ZCOMMAND | Self::ZSTDERR)
-    }
-}
-
-/// The form of a header, which also sets that of its subpackets.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Encoding {
-    /// Binary with CRC-16.
-    Bin16,
-    /// Hex digits with CRC-16.
-    Hex,
-    /// Binary with CRC-32.
-    Bin32,
-    /// Binary with CRC-32, and run-length coded subpackets.
-    Rle32,
-}
-
-impl Encoding {
-    /// The letter after ZDLE. A variable-length header has it in lower case.
-    pub const fn letter(self) -> u8 {
-        b'A' + self as u8
-    }
-
-    /// The encoding of a letter in either case.
-    pub const fn from_letter(letter: u8) -> Option<Self> {
-        match letter & !0x20 {
-            b'A' => Some(Self::Bin16),
-            b'B' => Some(Self::Hex),
-            b'C' => Some(Self::Bin32),
-            b'D' => Some(Self::Rle32),
-            _ => None,
-        }
-    }
-
-    pub(super) const fn crc(self) -> Running {
-        Running::new(matches!(self, Self::Bin32 | Self::Rle32))
+            || (crate::FULL && matches!(self, Self::ZSEQ))
     }
 }
 
@@ -193,6 +160,11 @@ impl Header {
 
     pub(crate) fn extension(&self) -> Option<Extension> {
         (self.len == EXTENDED_LEN).then(|| Extension { tag: self.payload[8], extra: self.word(9) })
+    }
+
+    /// Whether only our extension has a header like this.
+    pub(crate) fn is_ours(&self) -> bool {
+        self.len == EXTENDED_LEN || self.kind.0 >= FrameType::ZSEQ.0
     }
 
     pub(crate) fn word(&self, at: usize) -> u32 {

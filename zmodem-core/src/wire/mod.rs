@@ -11,6 +11,7 @@ mod file_info;
 pub(crate) mod flags;
 mod header;
 mod kernel;
+mod kinds;
 mod rle;
 mod subpacket;
 mod symbol;
@@ -19,13 +20,14 @@ pub(crate) use bytewise::{ByteReader, Found, HexWriter};
 pub use checksum::{crc16, crc32};
 pub(crate) use checksum::{crc32_join, crc32_step, crc32_zeros, is_worth_joining};
 pub(crate) use decoder::Binding;
-pub use decoder::{Damage, Decoder, Token};
+pub use decoder::{Decoder, Token};
 pub use escape::Escaper;
 pub use file_info::FileInfo;
 pub(crate) use header::Extension;
-pub use header::{Encoded, Encoding, FrameType, Header};
+pub use header::{Encoded, FrameType, Header};
+pub use kinds::{Damage, Encoding, FrameEnd};
+pub use subpacket::SubpacketWriter;
 pub(crate) use subpacket::hides_a_frame_end;
-pub use subpacket::{FrameEnd, SubpacketWriter};
 
 /// The longest subpacket that this build receives.
 pub const MAX_SUBPACKET: usize = if cfg!(feature = "long-subpackets") { 8192 } else { 1024 };

@@ -1,45 +1,8 @@
 //! Writing subpackets (7.4).
 
 use super::checksum::Running;
-use super::{Encoded, Encoding, Escaper, ZDLE, crc16, rle};
+use super::{Encoded, Encoding, Escaper, FrameEnd, ZDLE, crc16, rle};
 use crate::bytes::{Bytes, head, tail, tail_mut};
-
-/// How a subpacket ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[repr(u8)]
-pub enum FrameEnd {
-    /// The frame ends, with no answer.
-    ZCRCE = b'h',
-    /// The frame goes on, with no answer.
-    ZCRCG = b'i',
-    /// The frame goes on, and wants a ZACK.
-    ZCRCQ = b'j',
-    /// The frame ends, and the sender waits for a ZACK.
-    ZCRCW = b'k',
-}
-
-impl FrameEnd {
-    /// The ending that this letter after ZDLE stands for.
-    pub const fn from_letter(letter: u8) -> Option<Self> {
-        match letter {
-            b'h' => Some(Self::ZCRCE),
-            b'i' => Some(Self::ZCRCG),
-            b'j' => Some(Self::ZCRCQ),
-            b'k' => Some(Self::ZCRCW),
-            _ => None,
-        }
-    }
-
-    /// Whether a header comes next.
-    pub const fn ends_frame(self) -> bool {
-        matches!(self, Self::ZCRCE | Self::ZCRCW)
-    }
-
-    /// Whether the receiver must acknowledge.
-    pub const fn wants_ack(self) -> bool {
-        matches!(self, Self::ZCRCQ | Self::ZCRCW)
-    }
-}
 
 /// Writes one subpacket, in pieces of any size.
 #[derive(Clone, Copy, Debug)]

@@ -181,8 +181,8 @@ fn an_xoff_pauses_the_sender_until_xon_or_for_a_bounded_time() {
             []
         );
         assert_eq!(
-            kinds(&if released { sender.say(b"\x11") } else { sender.wait(5.5) }),
-            [T::ZDATA, T::ZEOF]
+            kinds(&if released { sender.say(b"\x11") } else { sender.wait(5.01) }),
+            [T::ZDATA]
         );
     }
 }

@@ -29,24 +29,39 @@ fn we_receive_hyperterminals_exchange() {
 }
 
 #[test]
-fn we_send_hyperterminals_exchange() {
-    let mut sender = sending(&[&noise(54, 1)], |o| o.check = Check::Crc16);
-    for answer in [
-        HYPERTERMINAL_ZRINIT,
-        b"**\x18B0900000000a87c\r\n",
-        HYPERTERMINAL_ZRINIT,
-        HYPERTERMINAL_ZFIN,
-    ] {
+fn hyperterminal_which_acknowledges_nothing_gets_its_files_and_is_tested_only_once() {
+    let mut sender = sending(&[&noise(54, 1), b"next"], |o| o.check = Check::Crc16);
+    sender.say(HYPERTERMINAL_ZRINIT);
+    assert_eq!(sender.ask(b"**\x18B0900000000a87c\r\n"), [(T::ZDATA, 0)]);
+    assert_eq!(headers(&sender.wait(2.1)), [(T::ZEOF, 54)]);
+    assert_eq!(kinds(&sender.say(HYPERTERMINAL_ZRINIT)), [T::ZSINIT]);
+    assert_eq!(kinds(&sender.wait(1.1)), [T::ZFILE]);
+    let start = sender.output.len();
+    for answer in [b"**\x18B0900000000a87c\r\n", HYPERTERMINAL_ZRINIT, HYPERTERMINAL_ZFIN] {
         sender.say(answer);
     }
     let expected = [
-        &b"rz\r**\x18B00000000000000\r\x8a\x11*\x18A\x04\0\0\0\x01\x99\x27"[..],
-        &subpacket_as(Encoding::Bin16, b"f0\x0054 0 0 0 1 54\0", FrameEnd::ZCRCW),
-        b"\x11*\x18A\x0a\0\0\0\0\x46\xae",
-        &subpacket_as(Encoding::Bin16, &noise(54, 1), FrameEnd::ZCRCE),
-        b"*\x18A\x0b\x36\0\0\0\xe7\x8f**\x18B0800000000022d\r\x8aOO",
+        &b"*\x18A\x18\x4a\0\0\0\0\x46\xae"[..],
+        &subpacket_as(Encoding::Bin16, b"next", FrameEnd::ZCRCE),
+        &bin16(T::ZEOF, 4),
+        b"**\x18B0800000000022d\r\x8aOO",
     ];
-    assert_eq!((sender.session.result(), sender.output), (Some(Ok(())), expected.concat()));
+    assert_eq!(sender.output[start..], expected.concat());
+    assert_eq!(sender.session.observer().outcomes, [Outcome::Done; 2]);
+}
+
+#[test]
+fn hyperterminals_refusals_end_that_file_and_the_batch_goes_on() {
+    for (code, is_skip) in [(0x16, false), (0x17, true), (0x18, true), (0x19, false)] {
+        let mut sender = sending(&[b"data", b"next"], |_| {});
+        sender.say(HYPERTERMINAL_ZRINIT);
+        assert_eq!(kinds(&sender.say(&hex(T(code), 0))), [T::ZFILE]);
+        let log = sender.session.observer();
+        match is_skip {
+            true => assert_eq!(log.outcomes, [Outcome::Skipped(SkipReason::Peer)]),
+            false => assert_eq!(log.failure(0).kind(), ErrorKind::PeerFile),
+        }
+    }
 }
 
 #[test]
@@ -55,7 +70,7 @@ fn hyperterminal_aborts_on_an_error_and_our_sender_then_resumes() {
     let attempt = |start| {
         let mut sender = sending(&[&data], |_| {});
         sender.say(HYPERTERMINAL_ZRINIT);
-        let written = [sender.say(&hex(T::ZRPOS, start)), sender.wait(0.1)].concat();
+        let written = [sender.say(&hex(T::ZRPOS, start)), sender.wait(2.2)].concat();
         (sender, written)
     };
     let (mut sender, _) = attempt(0);
@@ -66,6 +81,7 @@ fn hyperterminal_aborts_on_an_error_and_our_sender_then_resumes() {
     assert_eq!(headers(&written), [(T::ZDATA, 3072), (T::ZEOF, 9000)]);
     assert!(written.contains(&Frame::Data(data[3072..4096].to_vec(), FrameEnd::ZCRCQ)));
     sender.say(HYPERTERMINAL_ZRINIT);
+    sender.wait(1.1);
     assert_eq!(sender.session.observer().outcomes, [Outcome::Done]);
 }
 
@@ -94,6 +110,7 @@ fn hyperterminal_skips_a_file_by_asking_for_its_end() {
         assert_eq!(sender.ask(&hex(T::ZRPOS, end)), [(T::ZEOF, 5000)]);
         assert_eq!(sender.say(&hex(T::ZACK, 6144)), []);
         assert_eq!(kinds(&sender.say(HYPERTERMINAL_ZRINIT)), [T::ZFILE]);
+        assert_eq!(sender.session.observer().outcomes, [Outcome::Skipped(SkipReason::Peer)]);
     }
 }
 

@@ -21,7 +21,7 @@ fn a_simple_transfer_is_the_exchange_of_section_12_1() {
         headers(&sent.frames()),
         [(T::ZRQINIT, 0), (T::ZFILE, 1 << 24), (T::ZDATA, 0), (T::ZEOF, 4), (T::ZFIN, 0)]
     );
-    assert_eq!(kinds(&answered.frames()), [T::ZRINIT, T::ZRPOS, T::ZRINIT, T::ZFIN]);
+    assert_eq!(kinds(&answered.frames()), [T::ZRINIT, T::ZRPOS, T::ZACK, T::ZRINIT, T::ZFIN]);
     assert!(sent.bytes().starts_with(b"rz\r**") && sent.bytes().ends_with(b"OO"));
 }
 
@@ -66,11 +66,13 @@ fn the_sender_uses_only_what_the_receiver_says_it_can_do() {
 }
 
 #[test]
-fn variable_headers_go_to_a_peer_that_takes_them_and_are_always_accepted() {
-    let mut sender = sending(&[b"data"], |_| {});
-    assert!(
-        first_header(&sender.say(&encode(Header::with_flags(T::ZRINIT, [RZ, 1, 0, 0])))).variable
-    );
+fn variable_headers_go_only_to_a_peer_that_has_sent_one_and_are_always_accepted() {
+    for variable in [false, true] {
+        let mut zrinit = Header::with_flags(T::ZRINIT, [RZ, 1, 0, 0]);
+        zrinit.variable = variable;
+        let offer = sending(&[b"data"], |_| {}).say(&encode(zrinit));
+        assert_eq!(first_header(&offer).variable, variable);
+    }
 
     let variable = |kind, payload: &[u8]| {
         let mut header = Header::with_payload(kind, payload).unwrap().encoded_as(Encoding::Bin32);
@@ -104,10 +106,12 @@ fn escaping_follows_the_receivers_request() {
         let start = sender.output.len();
         assert_eq!(
             sender.say(&hex(T::ZRPOS, 0))[1],
-            Frame::Data(all256()[..256].to_vec(), FrameEnd::ZCRCE)
+            Frame::Data(all256()[..256].to_vec(), FrameEnd::ZCRCG)
         );
         assert!(
-            sender.output[start..].iter().all(|byte| *byte == 0x18 || !unwanted.contains(byte))
+            sender.output[start..]
+                .iter()
+                .all(|byte| [0x18, 0x11].contains(byte) || !unwanted.contains(byte))
         );
     }
 }

@@ -11,12 +11,12 @@ fn seconds_for(data: &[u8], line: Line) -> Option<f64> {
 }
 
 #[test]
-fn the_specifications_own_case_is_matched_or_beaten() {
+fn the_specifications_own_case_is_matched_but_for_the_escaping_of_cr_and_lf() {
     for (round_trip, published) in [(0.0, 883.0), (0.04, 883.0), (5.0, 918.0)] {
         for seed in 1..=3 {
             let took = seconds_for(&noise(102_400, seed), serial(1200, round_trip)).unwrap();
             println!("{round_trip} s round trip: {took:.1} s");
-            assert!(took <= published);
+            assert!(took <= published + 102_400.0 * 2.0 / 256.0 / 120.0);
         }
     }
 }

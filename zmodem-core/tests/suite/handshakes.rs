@@ -5,9 +5,12 @@ use crate::support::*;
 #[test]
 fn zsinit_zfile_and_zeof_are_each_sent_again_after_znak() {
     let mut sender = sending(&[b"data"], |o| o.escape = Escape::Controls);
-    for (answer, request) in
-        [(zrinit(RZ, 0), T::ZSINIT), (hex(T::ZACK, 1), T::ZFILE), (hex(T::ZRPOS, 0), T::ZEOF)]
-    {
+    for (answer, request) in [
+        (zrinit(RZ, 0), T::ZSINIT),
+        (hex(T::ZACK, 1), T::ZFILE),
+        (hex(T::ZRPOS, 0), T::ZDATA),
+        (hex(T::ZACK, 4), T::ZEOF),
+    ] {
         assert_eq!(kinds(&sender.say(&answer)).last(), Some(&request));
         assert_eq!(kinds(&sender.say(&hex(T::ZNAK, 0))), [request]);
     }
@@ -28,7 +31,8 @@ fn a_zrinit_that_crosses_zrqinit_draws_no_second_offer() {
     let mut sender = sending(&[b"data"], |_| {});
     assert_eq!(kinds(&sender.say(&zrinit(RZ, 0))), [T::ZFILE]);
     assert_eq!([sender.say(&zrinit(RZ, 0)), sender.wait(0.9)].concat(), []);
-    assert_eq!(kinds(&sender.say(&hex(T::ZRPOS, 0))), [T::ZDATA, T::ZEOF]);
+    assert_eq!(kinds(&sender.say(&hex(T::ZRPOS, 0))), [T::ZDATA]);
+    assert_eq!(kinds(&sender.say(&hex(T::ZACK, 4))), [T::ZEOF]);
     assert_eq!(kinds(&sender.say(&zrinit(RZ, 0))), [T::ZFIN]);
 }
 

@@ -320,5 +320,5 @@ fn a_long_zrpos_without_the_extension_is_no_panic_and_no_success() {
     sender.say(&zrinit(RZ, 0));
     sender.say(&hex(T::ZRPOS, 0));
     sender.say(&encode(Header::with_payload(T::ZRPOS, &[0xff; 13]).unwrap()));
-    assert!(sender.session.observer().outcomes.is_empty());
+    assert_eq!(sender.session.observer().failure(0).kind(), ErrorKind::Corrupt);
 }

@@ -92,15 +92,16 @@ fn a_receiver_that_never_acknowledges_gets_a_plain_stream() {
     let mut sender = sending(&[&noise(300_000, 1)], |_| {});
     sender.say(&zrinit(RZ, 0));
     let written = [sender.say(&hex(T::ZRPOS, 0)), sender.wait(0.1)].concat();
-    assert_eq!(headers(&written), [(T::ZDATA, 0), (T::ZEOF, 300_000)]);
-    assert!(subpackets(&written).iter().all(|&(_, end)| end != FrameEnd::ZCRCW));
-    assert_eq!(kinds(&sender.say(&zrinit(RZ, 0))), [T::ZFIN]);
+    assert_eq!(headers(&written), [(T::ZDATA, 0)]);
+    let until_the_wait =
+        subpackets(&written).into_iter().take_while(|&(_, end)| end != FrameEnd::ZCRCW);
+    assert_eq!(until_the_wait.map(|(len, _)| len).sum::<usize>(), 300_000);
 }
 
 #[test]
 fn a_receiver_that_acknowledges_every_subpacket_unasked_is_served_too() {
     let data = noise(50_000, 1);
-    let mut sender = sending(&[&data], |_| {});
+    let mut sender = sending(&[&data], |o| o.window = 8192);
     sender.say(&zrinit(RZ, 0));
     let (mut written, mut stored, mut has_erred) = (sender.say(&hex(T::ZRPOS, 0)), 0, false);
     while !headers(&written).contains(&(T::ZEOF, 50_000)) {
@@ -117,6 +118,7 @@ fn a_receiver_that_acknowledges_every_subpacket_unasked_is_served_too() {
         written = [sender.say(&answer), sender.wait(0.01)].concat();
         assert_eq!(sender.session.result(), None);
     }
+    assert!(has_erred);
 }
 
 #[test]
@@ -135,15 +137,15 @@ fn a_zdata_behind_what_is_stored_has_its_overlap_dropped() {
 }
 
 #[test]
-fn a_lost_zrpos_is_repeated_on_a_timer_that_follows_the_line() {
+fn a_lost_zrpos_is_repeated_after_two_round_trips_and_synchronets_second_of_silence() {
     for round_trip in [0.01, 1.0] {
         let mut receiver = receiving(|_| {});
         receiver.wait(round_trip);
         receiver.say(&zfile("f", 99));
         receiver.wait(round_trip);
         assert_eq!(receiver.ask(&[&*bin(T::ZDATA, 0), b"bad\x18i...."].concat()), [(T::ZRPOS, 0)]);
-        assert_eq!(headers(&receiver.wait(1.5 * round_trip)), []);
-        assert_eq!(headers(&receiver.wait(round_trip + 0.05)), [(T::ZRPOS, 0)]);
+        assert_eq!(headers(&receiver.wait(2.0 * round_trip + 1.0)), []);
+        assert_eq!(headers(&receiver.wait(0.05)), [(T::ZRPOS, 0)]);
     }
 }
 

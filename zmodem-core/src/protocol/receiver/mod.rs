@@ -1,19 +1,22 @@
 //! The receiving end: ZMODEM, or X/YMODEM by choice or as a fallback.
 
+mod comparison;
 mod dialogue;
 mod intake;
+mod peer;
 
+use super::storing::{ReceiveCx, Storing};
 use super::xmodem::BlockReceiver;
 use super::zterm::Terminal;
-use super::{Cx, Engine, Machine, Step};
+use super::{Engine, Machine, Step};
 use crate::error::{Error, ErrorKind};
 use crate::event::{Outcome, Reply};
 use crate::options::{Options, Protocol, Role};
-use crate::store::{Offer, Sink};
 use crate::wire::MAX_SUBPACKET;
 use dialogue::Dialogue;
 
-pub(super) type ReceiveCx<'a> = Cx<'a, Receiving>;
+/// Unanswered ZRINITs before a fallback to YMODEM (8.1).
+const INVITATIONS: u8 = 4;
 
 #[allow(clippy::large_enum_variant, reason = "there is no heap")]
 enum Mode {
@@ -59,71 +62,8 @@ impl Engine<Receiving> {
     }
 }
 
-impl ReceiveCx<'_> {
-    /// Tells the observer of an offer, and holds it against the caller's limits.
-    #[inline(never)]
-    pub(super) fn announce(&mut self, info: &[u8], flags: [u8; 4]) -> Step<Reply> {
-        let offer = Offer::incoming(info, flags, &self.options);
-        let reply = self.common.begin_file(self.observer, &offer);
-        if self.options.max_files != 0 && self.ledger.files() > self.options.max_files {
-            return Err(ErrorKind::Limit.because("too many files for max_files"));
-        }
-        Ok(reply)
-    }
-
-    /// Fails if `count` more bytes would pass the caller's limit.
-    pub(super) fn check_room(&self, count: u64) -> Step {
-        if self.options.max_bytes != 0
-            && self.ledger.stored.saturating_add(count) > self.options.max_bytes
-        {
-            return Err(ErrorKind::Limit.because("too many bytes for max_bytes"));
-        }
-        Ok(())
-    }
-
-    /// Stores `data`, which makes the file `growth` bytes longer.
-    pub(super) fn store(&mut self, offset: u64, data: &[u8], growth: u64) -> Step {
-        self.check_room(growth)?;
-        self.ledger.stored = self.ledger.stored.saturating_add(growth);
-        self.files.write(offset, data)?;
-        self.watchdog.progress();
-        let reached = self.files.file_offset(offset + data.len() as u64);
-        self.common.progress(self.observer, reached, reached);
-        Ok(())
-    }
-
-    /// Gives a file that the sink has open its outcome. For one that is not whole, the first
-    /// trouble is the one to report.
-    pub(super) fn close_part(&mut self, outcome: Outcome) {
-        let _ = self.files.close(false);
-        self.common.finish_file(self.observer, outcome, self.files.stored_as());
-    }
-
-    /// Closes a whole file of `len` bytes. On failure it has had its outcome.
-    pub(super) fn close_whole(&mut self, len: u64) -> Step {
-        let closed = self.files.close(true);
-        if closed.is_ok() {
-            let len = self.files.file_offset(len);
-            self.common.last_progress(self.observer, len);
-        }
-        self.common.finish_file(
-            self.observer,
-            closed.map_or_else(Outcome::Failed, |()| Outcome::Done),
-            self.files.stored_as(),
-        );
-        closed
-    }
-
-    /// Gives a file that the sink does not have open its outcome.
-    pub(super) fn pass_over(&mut self, outcome: Outcome) {
-        self.common.finish_file(self.observer, outcome, None);
-    }
-}
-
 impl Machine for Receiving {
-    type Files<'a> = dyn Sink + 'a;
-    const PEER: &'static str = "sender";
-    const READS_STREAMS: bool = true;
+    type Side = Storing;
 
     fn feed(&mut self, cx: &mut ReceiveCx<'_>, input: &[u8]) -> (usize, Step) {
         match &mut self.mode {
@@ -133,13 +73,13 @@ impl Machine for Receiving {
     }
 
     fn expire(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
-        // 8.1: four unanswered invitations, then YMODEM.
         let falls_back =
-            cx.options.fallback && !cx.watchdog.has_heard() && cx.timer.expiries() >= 4;
+            cx.options.fallback && !cx.has_heard_peer() && cx.silences() >= INVITATIONS;
         match (&mut self.mode, BlockReceiver::new().filter(|_| falls_back)) {
             (Mode::Zmodem(_), Some(blocks)) => {
+                cx.decide(format_args!("fall back to YMODEM: no ZMODEM sender answers"));
                 cx.options.protocol = Protocol::Ymodem;
-                cx.watchdog.rest();
+                cx.excuse_delay();
                 self.mode = Mode::Blocks(blocks);
                 Ok(())
             }

@@ -3,19 +3,18 @@
 mod dialogue;
 mod peer;
 mod stream;
+mod throttle;
 
+use super::dialect::BUILD;
+use super::reading::{Reading, SendCx};
 use super::xmodem::BlockSender;
 use super::zterm::Terminal;
-use super::{Cx, Engine, Machine, Step};
-use crate::FULL;
+use super::{Engine, Machine, Step};
 use crate::error::{Error, ErrorKind};
 use crate::event::{Outcome, Reply};
 use crate::options::{Compress, Options, Protocol, Role};
-use crate::store::Source;
 use crate::wire::MAX_INFO;
 use dialogue::Dialogue;
-
-pub(super) type SendCx<'a> = Cx<'a, Sending>;
 
 #[allow(clippy::large_enum_variant, reason = "there is no heap")]
 enum Mode {
@@ -26,7 +25,7 @@ enum Mode {
 pub(crate) struct Sending {
     mode: Mode,
     /// For a receiver's ZSTDERR.
-    buffer: [u8; if FULL { MAX_INFO } else { 0 }],
+    buffer: [u8; if BUILD.commands { MAX_INFO } else { 0 }],
 }
 
 impl Engine<Sending> {
@@ -79,31 +78,8 @@ impl Sending {
     }
 }
 
-impl SendCx<'_> {
-    /// Gives the open file its outcome.
-    pub(super) fn conclude(&mut self, outcome: Outcome) {
-        if self.ledger.is_open() {
-            self.files.close();
-            self.common.finish_file(self.observer, outcome, None);
-        }
-    }
-
-    pub(super) fn report(&mut self, sent: u64, confirmed: u64) {
-        let (sent, confirmed) = (self.files.file_offset(sent), self.files.file_offset(confirmed));
-        self.common.progress(self.observer, sent, confirmed);
-    }
-
-    /// The receiver has all `len` bytes.
-    pub(super) fn conclude_done(&mut self, len: u64) {
-        let len = self.files.file_offset(len);
-        self.common.last_progress(self.observer, len);
-        self.conclude(Outcome::Done);
-    }
-}
-
 impl Machine for Sending {
-    type Files<'a> = dyn Source + 'a;
-    const PEER: &'static str = "receiver";
+    type Side = Reading;
 
     fn feed(&mut self, cx: &mut SendCx<'_>, input: &[u8]) -> (usize, Step) {
         match &mut self.mode {
@@ -119,6 +95,7 @@ impl Machine for Sending {
             Mode::Zmodem(dialogue) => match dialogue.ymodem_request().zip(BlockSender::new()) {
                 None => dialogue.expire(cx),
                 Some((request, blocks)) => {
+                    cx.decide(format_args!("fall back to YMODEM: the receiver asks for it"));
                     cx.options.protocol = Protocol::Ymodem;
                     self.mode = Mode::Blocks(blocks);
                     self.feed(cx, &[request]).1

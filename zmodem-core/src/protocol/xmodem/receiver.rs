@@ -22,7 +22,7 @@ use crate::event::{Outcome, Reply};
 use crate::options::{Check, Protocol};
 use crate::protocol::Step;
 use crate::protocol::ending::Ending;
-use crate::protocol::receiver::ReceiveCx;
+use crate::protocol::storing::ReceiveCx;
 use crate::store::{Answer, Offer, SkipReason};
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::crc16;
@@ -249,7 +249,7 @@ impl BlockReceiver {
         cx.outbox.push(answer);
         self.input = Input::Between;
         self.burst = Burst::default();
-        let longest = cx.watchdog.longest_wait();
+        let longest = cx.longest_wait();
         let is_under_way = self.has_data() && self.end != End::Announced;
         self.alarm =
             Alarm::After(if is_under_way { longest } else { PROMPT_INTERVAL.min(longest) });
@@ -344,7 +344,7 @@ impl BlockReceiver {
     fn count_failure(&mut self, cx: &mut ReceiveCx<'_>, was_block: bool) -> Step {
         let is_identical = was_block && self.burst == self.damaged;
         self.identical_failures = if is_identical { self.identical_failures + 1 } else { 1 };
-        self.failures += u8::from(was_block || cx.watchdog.has_heard());
+        self.failures += u8::from(was_block || cx.has_heard_peer());
         self.damaged = self.burst;
         cx.ledger.count_retry();
         // Some senders answer any request with sums.
@@ -446,7 +446,7 @@ impl BlockReceiver {
             self.read(Input::Header { len, number: None }, BLOCK_GAP);
             return Ok(());
         }
-        if !cx.watchdog.has_heard() {
+        if !cx.has_heard_peer() {
             cx.symptoms.note(&[byte], None, false);
         }
         match (self.input, byte) {
@@ -484,7 +484,7 @@ impl BlockReceiver {
         let is_asking = matches!(self.stage, Stage::Asking(_));
         if is_asking && number != !complement && number != first && complement != !first {
             self.burst.wanted = None;
-            return self.read(Input::Noise, PROMPT_INTERVAL.min(cx.watchdog.longest_wait()));
+            return self.read(Input::Noise, PROMPT_INTERVAL.min(cx.longest_wait()));
         }
         if is_asking {
             self.stage = Stage::Asking(Batch::Open);
@@ -518,7 +518,7 @@ impl BlockReceiver {
     // Blocks.
 
     fn on_good_block(&mut self, cx: &mut ReceiveCx<'_>, number: u8, data: &[u8]) -> Step {
-        cx.watchdog.hear();
+        cx.hear_peer();
         self.note_life();
         let had_eot = core::mem::replace(&mut self.end, End::Unseen) == End::Announced;
         let Stage::Receiving(file) = self.stage else {
@@ -608,7 +608,7 @@ impl BlockReceiver {
             }
         }
         self.stage = Stage::Receiving(file);
-        cx.watchdog.progress();
+        cx.note_progress();
         match block {
             [] => return self.finish_file(cx),
             _ if is_xmodem(cx) => return self.store(cx, file, block),
@@ -656,7 +656,7 @@ impl BlockReceiver {
                 cx.files.flush()?;
             }
         } else if !data.is_empty() {
-            cx.watchdog.progress();
+            cx.note_progress();
         }
         file.offset += data.len() as u64;
         file.expected = file.expected.wrapping_add(1);
@@ -720,7 +720,7 @@ impl BlockReceiver {
     fn finish_file(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
         let Stage::Receiving(file) = self.stage else {
             debug_assert!(is_xmodem(cx));
-            cx.watchdog.hear();
+            cx.hear_peer();
             return self.on_first_block(cx, 1, &[]);
         };
         self.close(cx, file)?;
@@ -740,7 +740,7 @@ impl BlockReceiver {
         self.stage = Stage::Asking(Batch::AfterFile { more: file.more_follow });
         self.end = End::Unseen;
         self.prompts = 0;
-        cx.watchdog.progress();
+        cx.note_progress();
         if file.is_stored { cx.close_whole(file.offset) } else { Ok(()) }
     }
 }

@@ -18,7 +18,7 @@ use crate::event::{Outcome, Reply};
 use crate::options::Protocol;
 use crate::protocol::Step;
 use crate::protocol::ending::Ending;
-use crate::protocol::sender::SendCx;
+use crate::protocol::reading::SendCx;
 use crate::protocol::timing::{POLL_INTERVAL, SLOWEST_BYTE};
 use crate::store::{Chunk, Next, SkipReason};
 use crate::time::{Moment, SECOND, Span, span, ticks};
@@ -148,7 +148,7 @@ impl BlockSender {
 
     /// Takes one byte of input.
     pub fn take(&mut self, cx: &mut SendCx<'_>, byte: u8) -> Step {
-        cx.common.symptoms.note(&[byte], None, cx.common.watchdog.has_heard());
+        cx.common.symptoms.note(&[byte], None, cx.common.has_heard_peer());
         self.listener.hear(cx.now, byte, self.mode).map_or(Ok(()), |heard| self.hear(cx, heard))
     }
 
@@ -312,7 +312,7 @@ impl BlockSender {
             _ => return true,
         };
         self.choose_mode(cx, mode);
-        cx.watchdog.progress();
+        cx.note_progress();
         self.state = block.map_or(State::Filling, State::Ready);
         true
     }
@@ -330,7 +330,7 @@ impl BlockSender {
 
     /// Many loaders take one file and never ask for the closing block.
     fn await_closing_request(cx: &mut SendCx<'_>, since: Moment) -> bool {
-        let due = since.after(cx.watchdog.longest_wait());
+        let due = since.after(cx.longest_wait());
         if cx.now < due {
             wake_at(cx, due);
             return false;
@@ -453,7 +453,7 @@ impl BlockSender {
 
     fn release(&mut self, cx: &mut SendCx<'_>, block: Block) -> bool {
         let stake = self.stake(block);
-        let due = self.answers.clear_at(stake, cx.watchdog.longest_wait());
+        let due = self.answers.clear_at(stake, cx.longest_wait());
         if cx.now < due && self.is_answered(block) {
             wake_at(cx, due);
             return false;
@@ -476,7 +476,7 @@ impl BlockSender {
         // The line is taken to run at 2,400 baud or more, unless `pace` says less.
         let on_the_line = self.data.len() as Span * SLOWEST_BYTE / 8;
         let paced = paced_time(cx, self.data.len() * usize::from(self.answers.copies()));
-        cx.watchdog.allow(if block == Block::Eot { 0 } else { on_the_line.max(paced) });
+        cx.allow(if block == Block::Eot { 0 } else { on_the_line.max(paced) });
     }
 
     fn header(&self) -> [u8; HEADER_LEN] {
@@ -523,7 +523,7 @@ impl BlockSender {
     // What comes of it.
 
     fn judge(&mut self, cx: &mut SendCx<'_>, block: Block) -> Step<bool> {
-        let verdict = self.answers.verdict(cx.now, cx.watchdog.longest_wait());
+        let verdict = self.answers.verdict(cx.now, cx.longest_wait());
         match verdict {
             Verdict::Wait(due) => {
                 wake_at(cx, due);
@@ -604,7 +604,7 @@ impl BlockSender {
 
     /// The block is taken, or needs no answer.
     fn go_past(&mut self, cx: &mut SendCx<'_>, block: Block) -> Step {
-        cx.watchdog.progress();
+        cx.note_progress();
         match block {
             Block::Name => self.state = State::Unasked { block: None, since: cx.now },
             Block::Data { len, is_last } => {

@@ -14,8 +14,8 @@ mod reader;
 mod receipts;
 
 use super::outbox::Framing;
-use super::parcel::Parcel;
-use super::{Cx, Engine, Machine, Step};
+use super::short_frame::ShortFrame;
+use super::{Cx, Engine, Machine, Side, Step};
 use crate::bytes::{Bytes, head};
 use crate::error::{Error, ErrorKind};
 use crate::event::{Event, Reply};
@@ -90,13 +90,13 @@ pub(crate) struct Terminal {
     role: Role,
     state: State,
     outgoing: Outgoing,
-    /// The next frame's data. A repeat of the last may still be leaving from the parcel.
+    /// The next frame's data. A repeat of the last may still be leaving from `short_frame`.
     text: Bytes<MAX_INFO>,
     repeat: Repeat,
     receipts: Receipts,
     reader: Reader,
     framing: Framing,
-    parcel: Parcel,
+    short_frame: ShortFrame,
     /// The types of the headers to send, oldest first.
     answers: Bytes<MOST_ANSWERS>,
     /// Our last answer, while a ZNAK could be about it.
@@ -138,7 +138,7 @@ impl Engine<Terminal> {
             receipts: Receipts::default(),
             reader: Reader::new(),
             framing: Framing::new(options),
-            parcel: Parcel::new(),
+            short_frame: ShortFrame::new(),
             answers: Bytes::new(),
             last_answer: None,
             failures: 0,
@@ -248,7 +248,7 @@ impl Terminal {
             }
             // The LP500's forerunners send one (A.2).
             (State::Unstarted | State::Starting, Role::Receiver, FrameType::ZSINIT) => {
-                cx.watchdog.hear();
+                cx.hear_peer();
                 self.obey_escaping(header);
                 self.answer(FrameType::ZACK);
             }
@@ -274,7 +274,7 @@ impl Terminal {
 
     fn on_damage(&mut self, cx: &mut TermCx<'_>, was_message: bool) -> Step {
         self.note_damage();
-        if !cx.watchdog.has_heard() && !was_message {
+        if !cx.has_heard_peer() && !was_message {
             return Ok(());
         }
         self.failures += 1;
@@ -308,7 +308,7 @@ impl Terminal {
 impl Terminal {
     /// 5.1/2.
     fn invite_again(&mut self, cx: &mut TermCx<'_>) {
-        cx.watchdog.hear();
+        cx.hear_peer();
         self.state = State::Starting;
         self.repeat = Repeat::Now;
     }
@@ -332,7 +332,7 @@ impl Terminal {
     }
 
     fn on_entry_request(&mut self, cx: &mut TermCx<'_>, len: usize) {
-        cx.watchdog.hear();
+        cx.hear_peer();
         let request = head(&self.buffer, len);
         if !request.starts_with(ENTRY) {
             cx.decide(format_args!("refuse a command that is not the request for ZTERM mode"));
@@ -376,7 +376,7 @@ impl Terminal {
     fn enter(&mut self, cx: &mut TermCx<'_>, entry: Option<u32>) {
         self.state = State::Active { entry };
         self.repeat = Repeat::Never;
-        cx.watchdog.progress();
+        cx.note_progress();
         cx.tell(Event::ZtermEntered);
     }
 
@@ -416,7 +416,7 @@ impl Terminal {
             *entry = None;
         }
         self.accept_frame();
-        cx.watchdog.progress();
+        cx.note_progress();
         cx.tell(Event::ZtermMessage(head(&self.buffer, len)));
     }
 
@@ -463,7 +463,7 @@ impl Terminal {
         let Outgoing::Sent { is_callers, .. } = self.outgoing else { return };
         self.outgoing = Outgoing::None;
         self.repeat = Repeat::Never;
-        cx.watchdog.progress();
+        cx.note_progress();
         if is_callers {
             cx.tell(Event::ZtermDelivered);
         }
@@ -476,12 +476,12 @@ impl Terminal {
 
     /// Makes `text` the frame that is out.
     fn begin(&mut self, cx: &mut TermCx<'_>, kind: FrameType, is_callers: bool) {
-        debug_assert!(self.parcel.is_idle());
-        self.parcel.header = Header::new(kind, 0);
-        self.parcel.data = self.text;
+        debug_assert!(self.short_frame.is_idle());
+        self.short_frame.header = Header::new(kind, 0);
+        self.short_frame.data = self.text;
         self.outgoing = Outgoing::Sent { is_callers, drew_damage: false };
         self.receipts.begin();
-        cx.watchdog.progress();
+        cx.note_progress();
         self.send_copy();
     }
 
@@ -490,7 +490,7 @@ impl Terminal {
             *drew_damage = false;
         }
         self.receipts.copy_begins();
-        self.parcel.send();
+        self.short_frame.send();
         self.repeat = Repeat::AfterSending(RESPONSE_TIME);
     }
 
@@ -506,7 +506,7 @@ impl Terminal {
     fn ask_again(&mut self, cx: &mut TermCx<'_>) -> Step {
         match self.state {
             State::Unstarted | State::Starting => {
-                self.parcel.say(match self.role {
+                self.short_frame.say(match self.role {
                     Role::Sender => {
                         Header::with_flags(FrameType::ZRQINIT, [FrameType::ZCOMMAND.0, 0, 0, 0])
                     }
@@ -576,9 +576,13 @@ impl Terminal {
     }
 }
 
-impl Machine for Terminal {
+impl Side for Terminal {
     type Files<'a> = ();
     const PEER: &'static str = "ZTERM peer";
+}
+
+impl Machine for Terminal {
+    type Side = Self;
 
     fn feed(&mut self, cx: &mut TermCx<'_>, input: &[u8]) -> (usize, Step) {
         let (used, token) = cx.decode(input, &mut self.buffer);
@@ -594,7 +598,7 @@ impl Machine for Terminal {
     }
 
     fn produce(&mut self, cx: &mut TermCx<'_>, output: &mut [u8]) -> Step<Option<usize>> {
-        if let Some(written) = self.parcel.produce(&mut self.framing, &mut cx.outbox, output) {
+        if let Some(written) = self.short_frame.produce(&mut self.framing, &mut cx.outbox, output) {
             return Ok(Some(written));
         }
         let answers = self.answers;
@@ -628,7 +632,7 @@ impl Machine for Terminal {
     }
 
     fn abort(&mut self, cx: &mut TermCx<'_>, error: &Error) {
-        if error.kind() == ErrorKind::Cancelled && self.is_in_mode() && self.parcel.is_idle() {
+        if error.kind() == ErrorKind::Cancelled && self.is_in_mode() && self.short_frame.is_idle() {
             cx.outbox.hex(Header::new(FrameType::ZABORT, 0));
             cx.drain(error, 0);
         } else {

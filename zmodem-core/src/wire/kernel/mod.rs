@@ -20,9 +20,17 @@ mod native {
     pub(crate) use super::{escape_scalar as escape, unescape_scalar as unescape};
 }
 
-pub(super) use native::{escape, unescape};
+pub(super) use native::unescape;
 
 use super::{Escaper, ZDLE, is_flow_control};
+
+impl Escaper {
+    /// Escapes as much of `data` as fits in `output`, which needs room for two bytes to take one.
+    /// Returns the bytes read and written.
+    pub fn escape(&mut self, data: &[u8], output: &mut [u8]) -> (usize, usize) {
+        native::escape(self, data, output)
+    }
+}
 
 /// Escapes until `data` ends or `output` has less than two bytes of room.
 pub(crate) fn escape_scalar(

@@ -6,9 +6,12 @@
 #![allow(unsafe_code)]
 
 use super::{escape_scalar, unescape_scalar};
+use crate::wire::escape::CLASS_COUNT;
 use crate::wire::{Escaper, XON, ZDLE};
 
 const WIDEST: usize = 32;
+/// So many classes, those of a session's default, are tested without a loop.
+const USUAL_CLASSES: usize = 5;
 
 /// A value exists only on a processor that has the instructions, which makes the methods safe.
 pub(super) trait Vector: Copy {
@@ -120,13 +123,13 @@ pub(super) unsafe fn escape<V: Vector>(
 ) -> (usize, usize) {
     // SAFETY: the caller vouches for the instructions.
     let splat = |byte| unsafe { V::splat(byte) };
-    let mut classes = [(splat(0), splat(0xff)); 8];
+    let mut classes = [(splat(0), splat(0xff)); CLASS_COUNT];
     let count = classes
         .iter_mut()
         .zip(escaper.classes())
         .map(|(slot, class)| *slot = (splat(class.mask), splat(class.value)))
         .count();
-    let (first, more) = classes[..count.max(3)].split_at(3);
+    let (first, more) = classes[..count.max(USUAL_CLASSES)].split_at(USUAL_CLASSES);
     // A byte never has its top bit after masking, so 0xFF matches nothing.
     let rubout = splat(if escaper.rubouts { 0x7f } else { 0xff });
     let at_sign = splat(if escaper.guards_telenet { b'@' } else { 0xff });

@@ -11,7 +11,9 @@ impl Dialogue {
         let fingerprint = Some(crc32(self.frame.value(), command));
         match self.state {
             State::Waiting if self.answered == fingerprint => self.say_again(cx),
-            _ if !FULL => self.say(cx, Header::new(FrameType::ZCOMPL, REFUSED as u32), None),
+            _ if !BUILD.commands => {
+                self.say(cx, Header::new(FrameType::ZCOMPL, REFUSED as u32), None)
+            }
             State::Waiting | State::Unstarted if !cx.options.commands => {
                 self.say(cx, Header::new(FrameType::ZCOMPL, REFUSED as u32), fingerprint);
             }
@@ -29,7 +31,7 @@ impl Dialogue {
 
     pub(super) fn run(&mut self, cx: &mut ReceiveCx<'_>, command: &[u8], answered: bool) {
         self.state = State::Running { answered };
-        cx.timer.clear();
+        cx.note_answer();
         match cx.tell(Event::Command(command)) {
             Reply::Later => {}
             reply => self.complete(cx, reply, answered),
@@ -37,7 +39,7 @@ impl Dialogue {
     }
 
     pub(super) fn complete(&mut self, cx: &mut ReceiveCx<'_>, reply: Reply, answered: bool) {
-        cx.watchdog.progress();
+        cx.note_progress();
         if answered {
             self.state = State::Waiting;
             return self.arm(cx);

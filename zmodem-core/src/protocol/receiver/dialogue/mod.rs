@@ -4,25 +4,27 @@ mod commands;
 mod offers;
 
 use super::ReceiveCx;
-use super::intake::{Intake, Manner, Terms};
-use crate::FULL;
+use super::comparison::Comparison;
+use super::intake::{Intake, Terms};
+use super::peer::Peer;
 use crate::bytes::{head, until_nul};
 use crate::error::{Error, ErrorKind};
-use crate::event::{Event, Outcome, Reply};
+use crate::event::{Event, NotResumed, Outcome, Reply};
 use crate::options::{Check, Escape, Options};
+use crate::protocol::dialect::BUILD;
 use crate::protocol::ending::Ending;
-use crate::protocol::extension::{self, SKIP_FAILED};
-use crate::protocol::timing::RESPONSE_TIME;
-use crate::protocol::{Common, MAX_FAILURES, Step};
-use crate::store::{Answer, Offer, SkipReason};
-use crate::time::{MILLISECOND, Moment, SECOND, Span, span};
+use crate::protocol::extension::{Agreement, PART_COMPARED};
+use crate::protocol::timing::{MAX_FAILURES, RESPONSE_TIME};
+use crate::protocol::{Common, Step};
+use crate::store::{Answer, SkipReason};
+use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::flags::*;
 use crate::wire::{Binding, Damage, Encoding, FrameEnd, FrameType, Header, MAX_INFO, Token, crc32};
 
 /// While the caller thinks, a silent sender is asked for its offer this often: sz waits 60 s.
 const OFFER_REMINDER: Span = 3 * RESPONSE_TIME;
-/// Requests for a CRC before the sender is taken not to know ZCRC.
-const COMPARE_TRIES: u8 = 2;
+/// The longest that a round trip counts for when a cancelled stream is waited out.
+const LONGEST_ROUND_TRIP: Span = 2 * SECOND;
 
 enum State {
     Unstarted,
@@ -38,12 +40,7 @@ enum State {
         accepted: bool,
     },
     /// ZCRC is out.
-    Comparing {
-        terms: Terms,
-        length: u64,
-        crc: u32,
-        tries: u8,
-    },
+    Comparing(Comparison),
     Receiving(Intake),
     /// A command of this length is in the buffer, to run once its early ZCOMPL is out.
     AboutToRun(usize),
@@ -55,7 +52,7 @@ enum State {
 
 pub struct Dialogue {
     state: State,
-    manner: Manner,
+    peer: Peer,
     /// The header whose subpacket comes next.
     frame: Header,
     /// The last word between files: ZRINIT, ZSKIP or ZCOMPL.
@@ -65,6 +62,8 @@ pub struct Dialogue {
     answered: Option<u32>,
     /// The skipped file's stream may still be arriving. A second ZSKIP now would strike the next file.
     skip_in_flight: bool,
+    /// A file has failed, and the sender was only told to skip it.
+    hides_failure: bool,
     failures: u8,
 }
 
@@ -73,7 +72,7 @@ pub fn zrinit(options: &Options, expands_lzw: bool) -> Header {
     let flag = |flag: u8, is_set: bool| if is_set { flag } else { 0 };
     let escapes =
         flag(ESCCTL, matches!(options.escape, Escape::Ssh | Escape::Controls | Escape::All));
-    if options.physio() {
+    if !options.dialect().negotiates {
         return Header::with_flags(FrameType::ZRINIT, [CANFDX | CANOVIO | escapes, 0, 0, 0]);
     }
     let flags = flag(CANFDX, !options.half_duplex)
@@ -96,12 +95,13 @@ impl Dialogue {
         let nothing = Header::new(FrameType::ZNAK, 0);
         Self {
             state: State::Unstarted,
-            manner: Manner::default(),
+            peer: Peer::default(),
             frame: nothing,
             answer: nothing,
             answered_at: Moment::default(),
             answered: None,
             skip_in_flight: false,
+            hides_failure: false,
             failures: 0,
         }
     }
@@ -111,8 +111,9 @@ impl Dialogue {
         if !matches!(self.state, State::Unstarted) {
             return Err(ErrorKind::WrongState.because("the session has begun"));
         }
-        (self.state, self.answer) = (State::Waiting, Header::new(FrameType::ZCOMPL, 0));
-        common.watchdog.hear();
+        self.state = State::Waiting;
+        self.answer = Header::new(FrameType::ZCOMPL, 0);
+        common.hear_peer();
         common.arm(RESPONSE_TIME);
         Ok(())
     }
@@ -122,17 +123,17 @@ impl Dialogue {
     }
 
     pub fn sink_is_open(&self) -> bool {
-        matches!(self.state, State::Comparing { .. } | State::Receiving(_))
+        matches!(self.state, State::Comparing(_) | State::Receiving(_))
     }
 
     pub fn produce(&mut self, cx: &mut ReceiveCx<'_>, buffer: &[u8]) -> Step<bool> {
         match &mut self.state {
             State::Unstarted => self.begin(cx),
             State::Receiving(intake) => return intake.produce(cx),
-            &mut State::AboutToRun(len) if FULL && cx.now > self.answered_at => {
+            &mut State::AboutToRun(len) if BUILD.commands && cx.now > self.answered_at => {
                 self.run(cx, head(buffer, len), true)
             }
-            State::AboutToRun(_) if FULL => {
+            State::AboutToRun(_) if BUILD.commands => {
                 // The command must wait for a later call, so that its ZCOMPL is on the line first.
                 cx.wake = cx.now.after(MILLISECOND);
                 return Ok(false);
@@ -143,25 +144,32 @@ impl Dialogue {
     }
 
     fn begin(&mut self, cx: &mut ReceiveCx<'_>) {
-        if !FULL || cx.options.challenge == 0 {
-            return self.ready(cx, None);
+        if !BUILD.rare_frames || cx.options.challenge == 0 {
+            return self.ready(cx);
         }
         self.say(cx, Header::new(FrameType::ZCHALLENGE, cx.options.challenge), None);
         self.state = State::Challenging;
     }
 
-    /// Sends ZRINIT, which after a file with the extension carries that file's tag.
-    fn ready(&mut self, cx: &mut ReceiveCx<'_>, tag: Option<u8>) {
+    fn ready(&mut self, cx: &mut ReceiveCx<'_>) {
+        self.ready_after(cx, Agreement::Standard, 0);
+    }
+
+    /// Sends the ZRINIT that follows a file, which with the extension names it.
+    fn ready_after(&mut self, cx: &mut ReceiveCx<'_>, agreement: Agreement, extra: u32) {
         let flags = zrinit(&cx.options, cx.files.converts()).value();
-        self.say(cx, extension::about(tag, FrameType::ZRINIT, flags.into(), 0), None);
+        self.say(cx, agreement.header(FrameType::ZRINIT, flags.into(), extra), None);
     }
 
     /// Gives a new last word, and waits.
     fn say(&mut self, cx: &mut ReceiveCx<'_>, answer: Header, about: Option<u32>) {
-        (self.state, self.answer, self.answered, self.answered_at) =
-            (State::Waiting, answer, about, cx.now);
-        (self.failures, self.skip_in_flight) = (0, false);
-        cx.timer.clear();
+        self.state = State::Waiting;
+        self.answer = answer;
+        self.answered = about;
+        self.answered_at = cx.now;
+        self.failures = 0;
+        self.skip_in_flight = false;
+        cx.note_answer();
         self.say_again(cx);
     }
 
@@ -172,14 +180,16 @@ impl Dialogue {
 
     fn arm(&self, cx: &mut ReceiveCx<'_>) {
         let brisk = (cx.symptoms.noisy && self.answer.extension().is_none()) || self.skip_in_flight;
-        cx.arm(if brisk { self.manner.retry_time() + SECOND } else { RESPONSE_TIME });
+        cx.arm(if brisk { self.peer.retry_time() + SECOND } else { RESPONSE_TIME });
     }
 
     pub fn expire(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
         match &mut self.state {
-            State::Receiving(intake) => return intake.expire(cx, &self.manner),
-            State::Comparing { tries: COMPARE_TRIES.., .. } => return self.compared(cx, None),
-            State::Comparing { .. } => self.ask_for_crc(cx),
+            State::Receiving(intake) => return intake.on_silence(cx, &self.peer),
+            State::Comparing(comparison) if comparison.has_tries_left() => {
+                comparison.ask(cx, &self.peer)
+            }
+            State::Comparing(_) => return self.compared(cx, Err(NotResumed::Unchecked)),
             State::Waiting if self.answer.kind == FrameType::ZSKIP => {
                 // It is not known whether the ZSKIP or the next offer was lost; ZNAK suits both.
                 self.skip_in_flight = false;
@@ -187,9 +197,9 @@ impl Dialogue {
                 cx.outbox.hex(Header::new(FrameType::ZNAK, 0));
                 self.arm(cx);
             }
-            State::Deciding { .. } if FULL => {
+            State::Deciding { .. } if BUILD.keep_alives => {
                 cx.outbox.hex(Header::new(FrameType::ZNAK, 0));
-                cx.timer.arm_exactly(OFFER_REMINDER);
+                cx.arm_exactly(OFFER_REMINDER);
             }
             State::Waiting | State::Challenging => {
                 cx.decoder.expect_header();
@@ -210,17 +220,17 @@ impl Dialogue {
         let room = if matches!(self.state, State::AboutToRun(_)) {
             0
         } else {
-            cx.options.subpacket_room()
+            cx.dialect().subpacket_room
         };
         let (used, token) = cx.decode(input, buffer.get_mut(..room).unwrap_or_default());
         let step = token.and_then(|token| self.on_token(cx, token, used, buffer));
         // The timer measures silence, once there is a sender whose frames may be long in coming.
         match &self.state {
-            State::Receiving(intake) => intake.arm(cx, &self.manner),
-            State::Deciding { .. } if FULL && !cx.options.physio() => {
-                cx.timer.arm_exactly(OFFER_REMINDER)
+            State::Receiving(intake) => intake.arm(cx, &self.peer),
+            State::Deciding { .. } if BUILD.keep_alives && !cx.dialect().fixed_waits => {
+                cx.arm_exactly(OFFER_REMINDER)
             }
-            State::Waiting if cx.watchdog.has_heard() && !cx.options.physio() => self.arm(cx),
+            State::Waiting if cx.has_heard_peer() && !cx.dialect().fixed_waits => self.arm(cx),
             _ => {}
         }
         (used, step)
@@ -235,13 +245,11 @@ impl Dialogue {
     ) -> Step {
         match (&mut self.state, token) {
             // Escaped data can look like this header, since the CRC-16 of zeros is zero.
-            (_, Some(Token::Header(header)))
-                if is_all_zeros(&header) && cx.watchdog.has_heard() =>
-            {
+            (_, Some(Token::Header(header))) if is_all_zeros(&header) && cx.has_heard_peer() => {
                 Ok(())
             }
             (&mut State::AboutToRun(len), Some(Token::Header(header)))
-                if FULL && header.kind != FrameType::ZCOMMAND =>
+                if BUILD.commands && header.kind != FrameType::ZCOMMAND =>
             {
                 // The sender has had its answer, and moved on.
                 self.run(cx, head(buffer, len), true);
@@ -251,12 +259,12 @@ impl Dialogue {
             (State::Receiving(intake), Some(Token::Subpacket { len, end }))
                 if self.frame.kind == FrameType::ZDATA =>
             {
-                intake.on_subpacket(cx, &self.manner, head(buffer, len), end)
+                intake.on_subpacket(cx, &self.peer, head(buffer, len), end)
             }
             (_, Some(Token::Subpacket { len, end })) => {
                 self.on_subpacket(cx, head(buffer, len), end)
             }
-            (State::Receiving(intake), token) => intake.on_trouble(cx, &self.manner, token, used),
+            (State::Receiving(intake), token) => intake.on_other_input(cx, &self.peer, token, used),
             (_, Some(Token::Damaged(damage))) => self.on_damage(cx, damage, buffer),
             (State::Waiting, Some(Token::Stray(FrameEnd::ZCRCW)))
                 if self.answer.kind == FrameType::ZSKIP =>
@@ -270,7 +278,8 @@ impl Dialogue {
 
     fn on_header(&mut self, cx: &mut ReceiveCx<'_>, header: &Header) -> Step {
         self.frame = *header;
-        (cx.decoder.binding, cx.decoder.keep_flow_control) = (Binding::Plain, false);
+        cx.decoder.binding = Binding::Plain;
+        cx.decoder.keep_flow_control = false;
         if matches!(
             header.kind,
             FrameType::ZRQINIT
@@ -279,7 +288,7 @@ impl Dialogue {
                 | FrameType::ZCOMMAND
                 | FrameType::ZFIN
         ) {
-            cx.watchdog.hear();
+            cx.hear_peer();
         }
         if let (State::Deciding { held, .. }, true) = (&mut self.state, header.kind.has_data()) {
             *held = None;
@@ -290,7 +299,9 @@ impl Dialogue {
                 return Err(ErrorKind::Abandoned.because("the sender reports a file error"));
             }
             (_, FrameType::ZFIN) => self.on_zfin(cx),
-            (State::Challenging, _) if FULL => return self.on_header_in_challenge(cx, header),
+            (State::Challenging, _) if BUILD.rare_frames => {
+                return self.on_header_in_challenge(cx, header);
+            }
             (State::Unstarted, _)
                 if cx.options.challenge != 0 || header.kind == FrameType::ZRQINIT =>
             {
@@ -303,32 +314,34 @@ impl Dialogue {
                 FrameType::ZFILE | FrameType::ZSINIT | FrameType::ZCOMMAND | FrameType::ZSTDERR,
             ) => {}
             (State::Receiving(intake), FrameType::ZDATA) => {
-                intake.on_zdata(cx, &mut self.manner, header)?
+                intake.on_zdata(cx, &mut self.peer, header)?
             }
             (State::Receiving(intake), FrameType::ZEOF) => {
-                if intake.on_zeof(cx, &self.manner, header)? {
-                    let tag = intake.terms.tag;
-                    self.ready(cx, tag);
+                if intake.on_zeof(cx, &self.peer, header)? {
+                    let Terms { agreement, part_compared, .. } = intake.terms;
+                    self.state = State::Waiting;
+                    self.reveal_failure(cx)?;
+                    self.ready_after(cx, agreement, if part_compared { PART_COMPARED } else { 0 });
                 }
             }
             (State::Receiving(intake), FrameType::ZNAK | FrameType::ZRQINIT) => {
-                intake.on_nak(cx, &self.manner)?
+                intake.on_nak(cx, &self.peer)?
             }
             (State::Receiving(Intake { terms, .. }), FrameType::ZSKIP)
-                if !extension::is_stale(header, terms.tag) =>
+                if !terms.agreement.disowns(header) =>
             {
-                let tag = terms.tag;
+                let agreement = terms.agreement;
                 cx.close_part(Outcome::Skipped(SkipReason::Peer));
-                self.ready(cx, tag);
+                self.ready_after(cx, agreement, 0);
             }
-            (State::Comparing { terms, length, crc, .. }, FrameType::ZCRC)
-                if !extension::is_stale(header, terms.tag) =>
+            (State::Comparing(comparison), FrameType::ZCRC)
+                if !comparison.terms.agreement.disowns(header) =>
             {
-                // All ones is how a sender says that it cannot read its file twice.
-                let matched = (header.value() == *crc && *crc != u32::MAX).then_some(*length);
-                return self.compared(cx, matched);
+                if let Some(matched) = comparison.on_crc(cx, &self.peer, header.value()) {
+                    self.compared(cx, matched)?;
+                }
             }
-            (State::Comparing { .. }, FrameType::ZNAK) => self.ask_for_crc(cx),
+            (State::Comparing(comparison), FrameType::ZNAK) => comparison.ask(cx, &self.peer),
             (State::Waiting, _) => self.on_header_between_files(cx, header),
             _ => cx.decoder.expect_header(),
         }
@@ -339,8 +352,8 @@ impl Dialogue {
         cx.decoder.expect_header();
         match header.kind {
             FrameType::ZACK if header.value() == cx.options.challenge => {
-                cx.watchdog.progress();
-                self.ready(cx, None);
+                cx.note_progress();
+                self.ready(cx);
             }
             FrameType::ZACK => return Err(ErrorKind::Protocol.because("it failed the challenge")),
             FrameType::ZCHALLENGE => {}
@@ -356,8 +369,8 @@ impl Dialogue {
             // The ZRINIT that is still to go out answers it too (4.3.3.2/5).
             FrameType::ZRQINIT if !cx.outbox.is_empty() => {}
             FrameType::ZRQINIT if self.answer.kind == FrameType::ZRINIT => self.say_again(cx),
-            FrameType::ZRQINIT => self.ready(cx, None),
-            FrameType::ZFREECNT if !cx.options.physio() => {
+            FrameType::ZRQINIT => self.ready(cx),
+            FrameType::ZFREECNT if cx.dialect().optional_frames => {
                 let limit = (cx.options.max_bytes != 0)
                     .then(|| cx.options.max_bytes.saturating_sub(cx.ledger.stored));
                 let free = [cx.files.free_space(), limit].into_iter().flatten().min();
@@ -370,8 +383,10 @@ impl Dialogue {
                 self.skip_in_flight &= header.kind != FrameType::ZEOF;
             }
             FrameType::ZNAK if skipped => self.on_leftover_of_file(cx),
-            FrameType::ZSKIP if self.answer.extension().is_none() => self.ready(cx, None),
-            FrameType::ZDATA if cx.options.physio() && self.answer.kind == FrameType::ZRINIT => {
+            FrameType::ZSKIP if self.answer.extension().is_none() => self.ready(cx),
+            FrameType::ZDATA
+                if cx.dialect().answers_every_frame && self.answer.kind == FrameType::ZRINIT =>
+            {
                 cx.outbox.hex(Header::new(FrameType::ZNAK, 0))
             }
             FrameType::ZEOF | FrameType::ZDATA | FrameType::ZNAK | FrameType::ZSKIP => {
@@ -380,7 +395,7 @@ impl Dialogue {
             // Our own echo, or another receiver.
             FrameType::ZRINIT => {}
             // 4.4.7/1. Other senders may answer a ZNAK with a repeat that leaves a stale answer.
-            _ if cx.options.physio() => cx.outbox.hex(Header::new(FrameType::ZNAK, 0)),
+            _ if cx.dialect().answers_every_frame => cx.outbox.hex(Header::new(FrameType::ZNAK, 0)),
             _ => {}
         }
     }
@@ -394,10 +409,17 @@ impl Dialogue {
     }
 
     fn on_zfin(&mut self, cx: &mut ReceiveCx<'_>) {
-        self.leave_file(cx, Outcome::Failed(cx.ledger.locate(ErrorKind::Abandoned.into())));
+        self.abandon_file(cx);
         cx.outbox.hex(Header::new(FrameType::ZFIN, 0));
-        // Physio-Control does not wait for "OO" (4.3.4.1/1).
-        if cx.options.physio() { cx.end_after_header() } else { cx.end(Ending::over_and_out()) }
+        match cx.dialect().awaits_over_and_out {
+            true => cx.end(Ending::over_and_out()),
+            false => cx.end_after_header(),
+        }
+    }
+
+    /// The sender has moved on, so a file that is still open fails.
+    fn abandon_file(&mut self, cx: &mut ReceiveCx<'_>) {
+        self.leave_file(cx, Outcome::Failed(cx.ledger.locate(ErrorKind::Abandoned.into())));
     }
 
     fn leave_file(&mut self, cx: &mut ReceiveCx<'_>, outcome: Outcome) {
@@ -416,9 +438,9 @@ impl Dialogue {
         {
             return Ok(());
         }
-        self.failures = self.failures.saturating_add(cx.watchdog.has_heard().into());
+        self.failures = self.failures.saturating_add(cx.has_heard_peer().into());
         if damage == Damage::TooLong && self.frame.kind == FrameType::ZFILE && self.failures > 1 {
-            self.leave_file(cx, Outcome::Failed(ErrorKind::Abandoned.into()));
+            self.abandon_file(cx);
             return self.reject_long_offer(cx, head(buffer, MAX_INFO), Terms::of(&[], &cx.options));
         }
         if cx.symptoms.lacks_bit_7(self.failures) {
@@ -428,8 +450,8 @@ impl Dialogue {
             return Err(ErrorKind::Stuck.into());
         }
         match self.state {
-            State::Waiting if cx.options.physio() => self.say_again(cx),
-            State::Comparing { .. } | State::Challenging => self.expire(cx)?,
+            State::Waiting if cx.dialect().answers_every_frame => self.say_again(cx),
+            State::Comparing(_) | State::Challenging => self.expire(cx)?,
             _ => cx.outbox.hex(Header::new(FrameType::ZNAK, 0)),
         }
         Ok(())
@@ -453,8 +475,8 @@ impl Dialogue {
             FrameType::ZFILE => return self.on_offer(cx, data),
             FrameType::ZCOMMAND => self.on_command(cx, text),
             FrameType::ZSINIT => {
-                self.manner.attention.0.clear();
-                self.manner.attention.0.extend(text);
+                self.peer.attention.0.clear();
+                self.peer.attention.0.extend(text);
                 cx.outbox.hex(Header::new(FrameType::ZACK, 0));
             }
             FrameType::ZSTDERR => {
@@ -482,22 +504,25 @@ impl Dialogue {
                     cx.outbox.hex(Header::new(FrameType::ZNAK, 0));
                 }
             }
-            (&mut State::Running { answered }, _) if FULL => self.complete(cx, reply, answered),
+            (&mut State::Running { answered }, _) if BUILD.commands => {
+                self.complete(cx, reply, answered)
+            }
             _ => return None,
         }
         Some(Ok(()))
     }
 
     pub fn abort(&mut self, cx: &mut ReceiveCx<'_>, error: &Error) {
-        let lag = self.manner.round_trip().map_or(0, |round_trip| 2 * round_trip.min(2 * SECOND));
+        let lag =
+            self.peer.round_trip().map_or(0, |round_trip| 2 * round_trip.min(LONGEST_ROUND_TRIP));
         let is_receiving = matches!(self.state, State::Receiving(_));
         if is_receiving && error.kind() != ErrorKind::PeerCancelled {
-            cx.outbox.attention(&self.manner.attention);
+            cx.outbox.attention(&self.peer.attention);
         }
         let is_ours =
             matches!(error.kind(), ErrorKind::File | ErrorKind::Limit | ErrorKind::BadFileInfo);
-        match (cx.options.physio(), error.kind()) {
-            (false, ErrorKind::PeerCancelled) if FULL && cx.ledger.files() == 0 => {
+        match (cx.dialect().aborts_by_header, error.kind()) {
+            (false, ErrorKind::PeerCancelled) if BUILD.explains && cx.ledger.files() == 0 => {
                 return cx.end_after_false_start();
             }
             // 4.4.8/1 and 4.3.3.1/4: the sender answers these two with the cancel sequence.
@@ -505,9 +530,9 @@ impl Dialogue {
             (true, _) if is_ours && !is_receiving => {
                 cx.outbox.hex(Header::new(FrameType::ZFERR, 0))
             }
-            (physio, _) => {
+            (by_header, _) => {
                 // ZFERR says why, but lsz takes no notice of it.
-                if is_ours && !physio {
+                if is_ours && !by_header {
                     cx.outbox.hex(Header::new(FrameType::ZFERR, 0));
                 }
                 return cx.cancel_peer(error, lag);

@@ -2,6 +2,9 @@
 
 use super::*;
 
+/// The wait for ZCOMPL after a transfer back, before the command is repeated.
+const LOST_ZCOMPL_WAIT: Span = 500 * MILLISECOND;
+
 impl Dialogue {
     pub fn request_command(
         &mut self,
@@ -26,7 +29,7 @@ impl Dialogue {
         text: &[u8],
         end: &[u8],
     ) -> Result<(), Error> {
-        if !FULL {
+        if !BUILD.commands {
             return Err(
                 ErrorKind::InvalidArgument.because("the small build has no commands or messages")
             );
@@ -34,7 +37,7 @@ impl Dialogue {
         if self.pending.is_some() || common.ledger.complete || common.ending.is_some() {
             return Err(ErrorKind::WrongState.because("another is pending, or the batch is over"));
         }
-        if text.len() + end.len() > MAX_INFO || has_nul(text) || common.options.physio() {
+        if text.len() + end.len() > MAX_INFO || has_nul(text) || !common.dialect().optional_frames {
             return Err(ErrorKind::InvalidArgument
                 .because("it must fit 1024 bytes, hold no NUL, and not be for physio"));
         }
@@ -46,13 +49,15 @@ impl Dialogue {
 
     /// Sends the caller's command or message, if there is one.
     pub(super) fn send_pending(&mut self, cx: &mut SendCx<'_>) -> bool {
-        let Some((header, data)) = self.pending.take().filter(|_| FULL) else { return false };
-        self.parcel.header = header;
-        self.parcel.data.clear();
-        self.parcel.data.extend(&data);
+        let Some((header, data)) = self.pending.take().filter(|_| BUILD.commands) else {
+            return false;
+        };
+        self.short_frame.header = header;
+        self.short_frame.data.clear();
+        self.short_frame.data.extend(&data);
         match header.kind {
             FrameType::ZCOMMAND => self.enter(cx, State::Commanding { lent: false }),
-            _ => self.parcel.send(),
+            _ => self.short_frame.send(),
         }
         true
     }
@@ -71,8 +76,8 @@ impl Dialogue {
         if reply != Reply::Later {
             *lent = false;
             // The inner session may have swallowed the ZCOMPL; a repeat draws another.
-            cx.watchdog.progress();
-            cx.timer.arm_exactly(500 * MILLISECOND);
+            cx.note_progress();
+            cx.arm_exactly(LOST_ZCOMPL_WAIT);
         }
         true
     }

@@ -1,4 +1,4 @@
-//! A sender's offers, and how each file ends (8.2).
+//! A sender's offers, and the receiver's answers to them (8.2).
 
 use super::*;
 
@@ -14,7 +14,7 @@ pub(super) struct Offering {
 }
 
 impl Offering {
-    fn new(terms: Terms) -> Self {
+    pub fn new(terms: Terms) -> Self {
         Self { terms, unwanted: false, checksum: None, checksums: 0 }
     }
 
@@ -25,10 +25,8 @@ impl Offering {
                 return Err(ErrorKind::Protocol.because("it asks for CRCs without end"));
             }
             _ => {
-                (self.checksum, self.checksums) = (
-                    Some(Checksum { length, read: 0, crc: 0, answered: false }),
-                    self.checksums + 1,
-                )
+                self.checksum = Some(Checksum { length, read: 0, crc: 0, answered: false });
+                self.checksums += 1;
             }
         }
         Ok(())
@@ -44,7 +42,7 @@ impl Offering {
             return Ok(None);
         }
         cx.arm(RESPONSE_TIME);
-        Ok(Some(extension::about(self.terms.tag, FrameType::ZCRC, checksum.crc.into(), 0)))
+        Ok(Some(self.terms.agreement.header(FrameType::ZCRC, checksum.crc.into(), 0)))
     }
 }
 
@@ -62,7 +60,8 @@ impl Checksum {
     fn advance(&mut self, cx: &mut SendCx<'_>) -> Step {
         if cx.files.reach().is_some() {
             // What cannot be read twice cannot be compared. lsz answers the same for a pipe.
-            (self.crc, self.answered) = (u32::MAX, true);
+            self.crc = u32::MAX;
+            self.answered = true;
             return Ok(());
         }
         let end = if self.length == 0 { u64::MAX } else { self.length };
@@ -77,8 +76,9 @@ impl Checksum {
                 }
                 Chunk::Data(data) => {
                     let data = head(data, usize::try_from(end - self.read).unwrap_or(usize::MAX));
-                    (self.crc, self.read) = (crc32(self.crc, data), self.read + data.len() as u64);
-                    cx.watchdog.progress();
+                    self.crc = crc32(self.crc, data);
+                    self.read += data.len() as u64;
+                    cx.note_progress();
                 }
                 Chunk::End => break,
             }
@@ -111,6 +111,7 @@ impl Dialogue {
         };
         let offer = Offer::outgoing(info, lzw, &cx.common.options);
         let reply = cx.common.begin_file(cx.observer, &offer);
+        cx.common.ledger.facts.converted = offer.text;
         match self.pack(cx.common, &offer) {
             _ if reply == Reply::Skip => cx.conclude(Outcome::Skipped(SkipReason::Caller)),
             Ok(terms) => self.enter(cx, State::Offering(Offering::new(terms))),
@@ -120,78 +121,102 @@ impl Dialogue {
     }
 
     fn pack(&mut self, common: &Common, offer: &Offer<'_>) -> Result<Terms, Error> {
-        self.parcel.header = offer.header(self.peer.framing.encoding);
-        offer.info.encode_into(&mut self.parcel.data)?;
+        self.short_frame.header = offer.header(self.peer.framing.encoding);
+        offer.info.encode_into(&mut self.short_frame.data)?;
         let flags = if common.options.escape == Escape::Minimal { RAW_FLOW_CONTROL } else { 0 };
-        let proposal = Proposal { tag: self.peer.next_tag(), flags };
-        let tag =
-            (self.peer.extends && proposal.append(&mut self.parcel.data)).then_some(proposal.tag);
-        let terms = Terms::proposed(offer, tag, crc32(0, &self.parcel.data));
-        if terms.is_too_large() { Err(ErrorKind::TooLarge.into()) } else { Ok(terms) }
+        let proposal = Proposal { tag: self.peer.next_tag(), flags, numbered: false };
+        let agreement = match self.peer.extends && proposal.append(&mut self.short_frame.data) {
+            true => Agreement::Extended { tag: proposal.tag },
+            false => Agreement::Standard,
+        };
+        if !agreement.reaches(offer.info.size.unwrap_or(0)) {
+            return Err(ErrorKind::TooLarge.into());
+        }
+        Ok(Terms::proposed(offer, agreement, crc32(0, &self.short_frame.data)))
     }
 
-    pub(super) fn on_accepted(&mut self, cx: &mut SendCx<'_>, zrpos: &Header) {
-        let State::Offering(Offering { terms, unwanted, .. }) = &self.state else { return };
-        let (terms, unwanted) = (terms.granted(zrpos), *unwanted);
-        self.peer.pacer.exchanged(self.asked, cx.mark());
-        if unwanted || terms.is_too_large() {
-            let too_large = Outcome::Failed(ErrorKind::TooLarge.into());
-            cx.conclude(if unwanted { Outcome::Skipped(SkipReason::Caller) } else { too_large });
-            return self.enter(cx, State::Leaving { tag: terms.tag });
+    pub(super) fn on_answer_to_offer(&mut self, cx: &mut SendCx<'_>, header: &Header) -> Step {
+        let State::Offering(offering) = &mut self.state else { return Ok(()) };
+        if offering.terms.agreement.disowns(header) {
+            return Ok(());
+        }
+        if let Some(outcome) = outcomes::refusal(header, &offering.terms) {
+            self.peer.pacer.note_exchange(self.asked, cx.mark());
+            // Each repeat of the offer may draw an answer of its own.
+            self.on_refused(cx, outcome, self.repeats > 0 && header.extension().is_none());
+            return Ok(());
+        }
+        match header.kind {
+            FrameType::ZRPOS => self.on_accepted(cx, header),
+            FrameType::ZCRC => {
+                offering.on_zcrc(header.offset())?;
+                cx.note_answer();
+            }
+            FrameType::ZRINIT => return self.on_extra_zrinit(cx),
+            FrameType::ZNAK | FrameType::ZCOMPL => return self.refused(cx),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn on_accepted(&mut self, cx: &mut SendCx<'_>, zrpos: &Header) {
+        let State::Offering(offering) = &self.state else { return };
+        let (terms, _grant) = offering.terms.granted(zrpos);
+        self.peer.pacer.note_exchange(self.asked, cx.mark());
+        if offering.unwanted || terms.is_too_large() {
+            cx.conclude(match offering.unwanted {
+                true => Outcome::Skipped(SkipReason::Caller),
+                false => Outcome::Failed(ErrorKind::TooLarge.into()),
+            });
+            return self.enter(cx, State::Leaving(terms.agreement));
+        }
+        // HyperTerminal skips a file by asking for its end, and mbzm may ask for more than there is.
+        let may_have_it =
+            cx.options.resume || offering.checksum.is_some() || terms.agreement.is_with_our_own();
+        let asked = zrpos.offset();
+        let start = terms.size.map_or(asked, |size| asked.min(size));
+        let is_declined =
+            asked > start || (asked != 0 && Some(asked) == terms.size && !may_have_it);
+        if is_declined {
+            cx.decide(format_args!("skip the file: the receiver asks for it from {asked}"));
+        } else {
+            cx.ledger.facts.not_resumed =
+                (cx.options.resume && start == 0).then_some(NotResumed::Declined);
+            cx.common.start_progress(cx.observer, start);
         }
         // Each repeat of the offer may draw a ZRPOS of its own.
-        let echoes_until = cx.now.after(if self.repeats > 0 {
-            cx.now.since(self.asked.at).min(RESPONSE_TIME)
-        } else {
-            0
-        });
-        let stream = Stream::new(cx, &self.peer, terms, zrpos.offset(), echoes_until);
+        let repeating = if self.repeats > 0 { cx.now.since(self.asked.at) } else { 0 };
+        let duplicates_until = cx.now.after(repeating.min(RESPONSE_TIME));
+        let mut stream = Stream::new(cx, &self.peer, terms, start, duplicates_until);
+        if is_declined {
+            stream.decline();
+        }
         self.enter(cx, State::Streaming(stream));
     }
 
-    pub(super) fn on_skipped(&mut self, cx: &mut SendCx<'_>, zskip: &Header, may_repeat: bool) {
-        let failed = zskip.extension().is_some_and(|extension| extension.extra == SKIP_FAILED);
-        cx.conclude(if failed {
-            Outcome::Failed(ErrorKind::PeerFile.into())
-        } else {
-            Outcome::Skipped(SkipReason::Peer)
-        });
-        self.enter(
-            cx,
-            if may_repeat && zskip.extension().is_none() { State::Settling } else { State::Idle },
-        );
+    /// If the refusal `may_repeat`, the next offer waits, so as not to be struck by it.
+    fn on_refused(&mut self, cx: &mut SendCx<'_>, outcome: Outcome, may_repeat: bool) {
+        cx.conclude(outcome);
+        self.enter(cx, if may_repeat { State::Settling } else { State::Idle });
     }
 
     pub(super) fn on_header_in_file(&mut self, cx: &mut SendCx<'_>, header: &Header) -> Step {
         let State::Streaming(stream) = &mut self.state else { return Ok(()) };
-        if extension::is_stale(header, stream.terms.tag) {
-            return Ok(());
-        }
-        // With the extension, the end of a file is always answered in the long form.
-        let is_about_file = header.extension().is_some() == stream.terms.tag.is_some();
+        let agreement = stream.terms.agreement;
         match header.kind {
+            _ if agreement.disowns(header) => {}
             FrameType::ZACK => stream.on_ack(cx, &mut self.peer, header.offset()),
-            FrameType::ZRPOS => stream.on_rewind(cx, &mut self.peer, header.offset())?,
+            FrameType::ZRPOS => stream.on_zrpos(cx, &mut self.peer, header.offset())?,
             FrameType::ZNAK => stream.on_nak(cx, &mut self.peer)?,
-            FrameType::ZSKIP if is_about_file => {
-                stream.abandon(cx, &mut self.peer);
-                self.on_skipped(cx, header, true);
+            // With the extension, the end of a file is always answered in the long form.
+            _ if !agreement.owns(header) => {}
+            FrameType::ZRINIT => self.on_zrinit_in_file(cx, header)?,
+            _ => {
+                if let Some(outcome) = outcomes::refusal(header, &stream.terms) {
+                    stream.close_frame(cx, &mut self.peer);
+                    self.on_refused(cx, outcome, !agreement.tags_answers());
+                }
             }
-            FrameType::ZRINIT if is_about_file => match stream.announced_end() {
-                Some(len) => {
-                    stream.abandon(cx, &mut self.peer);
-                    self.peer.pacer.emptied(cx.mark());
-                    cx.conclude_done(len);
-                    self.enter(cx, State::Idle);
-                }
-                // The receiver has lost the file, or never had it. Either way the offer is safe.
-                None => {
-                    stream.abandon(cx, &mut self.peer);
-                    let terms = stream.terms.restarted()?;
-                    self.enter(cx, State::Offering(Offering::new(terms)));
-                }
-            },
-            _ => {}
         }
         Ok(())
     }
@@ -199,11 +224,11 @@ impl Dialogue {
     pub fn skip(&mut self, cx: &mut SendCx<'_>) {
         match &mut self.state {
             State::Offering(offering) => offering.unwanted = true,
-            State::Streaming(stream) if stream.announced_end().is_none() => {
-                stream.abandon(cx, &mut self.peer);
-                let tag = stream.terms.tag;
+            State::Streaming(stream) if !stream.has_sent_zeof() => {
+                stream.close_frame(cx, &mut self.peer);
+                let agreement = stream.terms.agreement;
                 cx.conclude(Outcome::Skipped(SkipReason::Caller));
-                self.enter(cx, State::Leaving { tag });
+                self.enter(cx, State::Leaving(agreement));
             }
             _ => {}
         }

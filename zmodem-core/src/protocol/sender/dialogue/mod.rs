@@ -5,34 +5,41 @@
 
 mod commands;
 mod files;
+mod outcomes;
 mod startup;
 
 use super::SendCx;
-use super::peer::Peer;
+use super::peer::{Peer, Zcrcw};
 use super::stream::{Stream, Terms};
-use crate::FULL;
 use crate::bytes::{Bytes, has_nul, head};
 use crate::error::{Error, ErrorKind};
-use crate::event::{Event, Outcome, Reply};
+use crate::event::{Event, NotResumed, Outcome, Reply};
 use crate::options::{Compress, Escape, Options};
+use crate::protocol::dialect::BUILD;
 use crate::protocol::ending::Ending;
-use crate::protocol::extension::{self, Proposal, RAW_FLOW_CONTROL, SKIP_FAILED};
-
+use crate::protocol::extension::{Agreement, Proposal, RAW_FLOW_CONTROL};
 use crate::protocol::pacing::Mark;
-use crate::protocol::parcel::Parcel;
-use crate::protocol::timing::{POLL_INTERVAL, RESPONSE_TIME};
+use crate::protocol::short_frame::ShortFrame;
+use crate::protocol::timing::{MAX_FAILURES, POLL_INTERVAL, RESPONSE_TIME};
 use crate::protocol::xmodem::is_request;
-use crate::protocol::{Common, MAX_FAILURES, Step};
+use crate::protocol::{Common, Step};
 use crate::store::{Chunk, Next, Offer, SkipReason};
-use crate::time::{MILLISECOND, Moment, SECOND};
+use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::flags::{ESCCTL, ZCACK1};
 use crate::wire::{FrameType, Header, MAX_INFO, Token, crc32};
 use files::Offering;
 
 /// Tries at a request before every control character is escaped, in case the path eats one.
 const TRIES_BEFORE_ESCAPING: u8 = 4;
-/// Repeats of the last ZFIN, whose answer the session can do without. Physio-Control wants ten.
-const FIN_REPEATS: u8 = 4;
+/// Tries at ZSINIT, which a transfer can do without.
+const ZSINIT_TRIES: u8 = 3;
+/// How often a receiver hears from us while the caller chooses files.
+const KEEP_ALIVE_INTERVAL: Span = RESPONSE_TIME / 2;
+/// The longest that a round trip counts for when stale answers are waited out. It may have been
+/// timed across a user's dialog.
+const SETTLING_ROUND_TRIP: Span = 2 * SECOND;
+/// A YMODEM receiver's request is followed by at least this much quiet.
+const YMODEM_QUIET: Span = 300 * MILLISECOND;
 
 #[allow(clippy::large_enum_variant, reason = "there is no heap")]
 enum State {
@@ -55,8 +62,10 @@ enum State {
     Offering(Offering),
     Streaming(Stream),
     /// Our ZSKIP is out, to leave a file.
-    Leaving {
-        tag: Option<u8>,
+    Leaving(Agreement),
+    /// ZSINIT is out, to judge the ZRINIT that followed a file of `len` bytes; see [`outcomes`].
+    Testing {
+        len: u64,
     },
     /// More ZSKIPs may come, and must not be taken for the next file's answer.
     Settling,
@@ -67,9 +76,9 @@ enum State {
 pub struct Dialogue {
     state: State,
     peer: Peer,
-    parcel: Parcel,
+    short_frame: ShortFrame,
     /// The caller's command or message, until its turn comes.
-    pending: Option<(Header, Bytes<{ if FULL { MAX_INFO } else { 0 } }>)>,
+    pending: Option<(Header, Bytes<{ if BUILD.commands { MAX_INFO } else { 0 } }>)>,
     /// When the current request first went out, and how often it has since.
     asked: Mark,
     repeats: u8,
@@ -85,7 +94,7 @@ impl Dialogue {
         Self {
             state: State::Unstarted,
             peer: Peer::new(options),
-            parcel: Parcel::new(),
+            short_frame: ShortFrame::new(),
             pending: None,
             asked: Mark::default(),
             repeats: 0,
@@ -104,11 +113,13 @@ impl Dialogue {
 
     fn enter(&mut self, cx: &mut SendCx<'_>, state: State) {
         self.state = state;
-        self.parcel.withdraw();
-        (self.asked, self.repeats, self.refusals) = (cx.mark(), 0, 0);
-        cx.timer.clear();
-        if cx.watchdog.has_heard() {
-            cx.watchdog.progress();
+        self.short_frame.withdraw();
+        self.asked = cx.mark();
+        self.repeats = 0;
+        self.refusals = 0;
+        cx.note_answer();
+        if cx.has_heard_peer() {
+            cx.note_progress();
         }
         self.ask(cx);
     }
@@ -123,29 +134,33 @@ impl Dialogue {
                     .as_ref()
                     .is_some_and(|(header, _)| header.kind == FrameType::ZCOMMAND);
                 let flags = [if commands { FrameType::ZCOMMAND.0 } else { 0 }, 0, 0, 0];
-                self.parcel.say(Header::with_flags(FrameType::ZRQINIT, flags));
+                self.short_frame.say(Header::with_flags(FrameType::ZRQINIT, flags));
             }
-            State::Introducing | State::Offering(_) => self.parcel.send(),
+            State::Introducing | State::Offering(_) => self.short_frame.send(),
             State::Commanding { .. } => {
-                self.parcel.send();
+                self.short_frame.send();
                 wait = RESPONSE_TIME;
             }
             State::AskingSpace => {
-                self.parcel.say(Header::new(FrameType::ZFREECNT, 0));
+                self.short_frame.say(Header::new(FrameType::ZFREECNT, 0));
                 wait = self.peer.brisk_retry_time(cx);
             }
-            State::Leaving { tag } => {
-                self.parcel.say(extension::about(*tag, FrameType::ZSKIP, 0, 0))
+            State::Leaving(agreement) => {
+                self.short_frame.say(agreement.header(FrameType::ZSKIP, 0, 0))
+            }
+            State::Testing { .. } => {
+                self.short_frame.send();
+                wait = self.peer.brisk_retry_time(cx);
             }
             State::Closing => {
-                self.parcel.say(Header::new(FrameType::ZFIN, 0));
+                self.short_frame.say(Header::new(FrameType::ZFIN, 0));
                 wait = self.peer.brisk_retry_time(cx);
             }
             State::Settling => {
-                // The round trip may have been timed across a user's dialog.
-                let longest = 2 * SECOND + 3 * self.peer.first_answer.min(2 * SECOND);
+                let longest =
+                    SETTLING_ROUND_TRIP + 3 * self.peer.first_answer.min(SETTLING_ROUND_TRIP);
                 let wait = self.peer.pacer.answer_time(cx.outbox.total()).min(longest);
-                return cx.timer.arm_exactly(wait);
+                return cx.arm_exactly(wait);
             }
             State::Unstarted | State::Idle | State::Streaming(_) => return,
         }
@@ -160,6 +175,10 @@ impl Dialogue {
     /// The receiver did not get the request.
     fn refused(&mut self, cx: &mut SendCx<'_>) -> Step {
         self.refusals += 1;
+        if matches!(self.state, State::Introducing) && self.refusals == ZSINIT_TRIES {
+            self.forgo_zsinit(cx);
+            return Ok(());
+        }
         cx.symptoms.noisy = true;
         if cx.symptoms.lacks_bit_7(self.refusals) {
             return Err(ErrorKind::SevenBitPath.into());
@@ -170,6 +189,7 @@ impl Dialogue {
             ));
         }
         if self.refusals == TRIES_BEFORE_ESCAPING {
+            cx.decide(format_args!("escape all control characters: a request keeps failing"));
             self.peer.framing.escaper.add_controls(true);
         }
         self.repeat(cx);
@@ -177,14 +197,18 @@ impl Dialogue {
     }
 
     pub fn expire(&mut self, cx: &mut SendCx<'_>) -> Step {
-        let fin_repeats = if cx.options.physio() { 10 } else { FIN_REPEATS };
+        if cx.decoder.has_data() {
+            // A message that lost its end would swallow every answer.
+            cx.decoder.expect_header();
+        }
         match &mut self.state {
-            State::Streaming(stream) => stream.expire(cx, &mut self.peer),
+            State::Streaming(stream) => stream.on_silence(cx, &mut self.peer),
             State::Settling => self.enter(cx, State::Idle),
-            State::Idle if FULL => self.keep_alive(cx),
+            &mut State::Testing { len } => self.on_tested(cx, len, None),
+            State::Idle if BUILD.keep_alives => self.keep_alive(cx),
             // Not every receiver knows ZFREECNT.
-            State::AskingSpace if FULL && self.repeats > 0 => self.learn_space(cx, 0),
-            State::Closing if self.repeats >= fin_repeats => cx.end(Ending::at_once()),
+            State::AskingSpace if BUILD.rare_frames && self.repeats > 0 => self.learn_space(cx, 0),
+            State::Closing if self.repeats >= cx.dialect().fin_repeats => cx.end(Ending::at_once()),
             _ => self.repeat(cx),
         }
         Ok(())
@@ -194,19 +218,19 @@ impl Dialogue {
         let (used, token) = cx.decode(input, buffer);
         let bytes = head(input, used);
         match &mut self.state {
-            State::Streaming(stream) => stream.obey_flow_control(cx, &self.peer, bytes),
+            State::Streaming(_) => self.peer.obey_flow_control(cx, bytes),
             State::Inviting { ymodem } if cfg!(feature = "xmodem") && cx.options.fallback => {
                 // A capital in a banner is followed by more text; a receiver's stands alone.
                 *ymodem = bytes
                     .last()
                     .copied()
                     .filter(|&byte| is_request(byte) && !cx.decoder.in_frame());
-                let wait = if ymodem.is_some() { 300 * MILLISECOND } else { RESPONSE_TIME };
-                cx.timer.arm_exactly(wait);
+                let wait = if ymodem.is_some() { YMODEM_QUIET } else { RESPONSE_TIME };
+                cx.arm_exactly(wait);
             }
             _ => {}
         }
-        if FULL {
+        if BUILD.adapts {
             self.time_arrival(cx, input.len(), matches!(token, Ok(Some(Token::Header(_)))));
         }
         let step = token.and_then(|token| match token {
@@ -224,7 +248,7 @@ impl Dialogue {
         (used, step)
     }
 
-    /// A header that trickles in shows the line's rate before any data is sent.
+    /// A header that comes in slowly shows the line's rate before any data is sent.
     fn time_arrival(&mut self, cx: &SendCx<'_>, arrived: usize, is_complete: bool) {
         match &mut self.arrival {
             Some((began, later)) if cx.now > *began => *later += arrived as u64,
@@ -233,7 +257,7 @@ impl Dialogue {
         }
         let ended = self.arrival.take_if(|_| is_complete || !cx.decoder.in_frame());
         if let (Some((began, later @ 1..)), true) = (ended, is_complete) {
-            self.peer.pacer.trickled(later, cx.now.since(began));
+            self.peer.pacer.note_slow_header(later, cx.now.since(began));
         }
     }
 
@@ -241,10 +265,7 @@ impl Dialogue {
     fn on_damage(&mut self, cx: &mut SendCx<'_>) {
         if matches!(
             self.state,
-            State::Inviting { .. }
-                | State::Introducing
-                | State::Offering(_)
-                | State::Leaving { .. }
+            State::Inviting { .. } | State::Introducing | State::Offering(_) | State::Leaving(_)
         ) {
             let wait = self.peer.brisk_retry_time(cx);
             cx.arm(wait);
@@ -257,7 +278,9 @@ impl Dialogue {
         }
         let starting = matches!(self.state, State::Unstarted | State::Inviting { .. });
         match header.kind {
-            FrameType::ZCHALLENGE => self.parcel.say(Header::new(FrameType::ZACK, header.value())),
+            FrameType::ZCHALLENGE => {
+                self.short_frame.say(Header::new(FrameType::ZACK, header.value()))
+            }
             FrameType::ZRINIT if starting => self.on_first_zrinit(cx, header),
             FrameType::ZNAK if starting => self.repeat(cx),
             // Our own echo, or another sender: neither is a peer.
@@ -280,46 +303,44 @@ impl Dialogue {
     }
 
     fn on_answer(&mut self, cx: &mut SendCx<'_>, header: &Header) -> Step {
+        if header.kind == FrameType::ZACK {
+            self.peer.zcrcw = Zcrcw::Answered;
+        }
         match (&mut self.state, header.kind) {
             (State::Streaming(_), _) => return self.on_header_in_file(cx, header),
-            (State::Offering(offering), _) if extension::is_stale(header, offering.terms.tag) => {}
-            (State::Offering(_), FrameType::ZRPOS) => self.on_accepted(cx, header),
-            (State::Offering(_), FrameType::ZSKIP) => {
-                self.peer.pacer.exchanged(self.asked, cx.mark());
-                self.on_skipped(cx, header, self.repeats > 0);
-            }
-            (State::Offering(offering), FrameType::ZCRC) => {
-                offering.on_zcrc(header.offset())?;
-                cx.timer.clear();
-            }
+            (State::Offering(_), _) => return self.on_answer_to_offer(cx, header),
+            (State::Testing { .. }, FrameType::ZRINIT) => {}
+            (&mut State::Testing { len }, _) => self.on_tested(cx, len, Some(header)),
             (State::Introducing, FrameType::ZACK) => self.introduced(cx),
-            (State::AskingSpace, FrameType::ZACK) if FULL => self.learn_space(cx, header.value()),
-            (State::Commanding { .. }, FrameType::ZCOMPL) if FULL => {
+            (State::Introducing, FrameType::ZCOMPL) => self.forgo_zsinit(cx),
+            (State::AskingSpace, FrameType::ZACK) if BUILD.rare_frames => {
+                self.learn_space(cx, header.value())
+            }
+            (State::Commanding { .. }, FrameType::ZCOMPL) if BUILD.commands => {
                 self.on_command_done(cx, header.value() as i32)
             }
             (State::Commanding { lent: lent @ false }, FrameType::ZRQINIT)
-                if FULL && header.flags()[0] != FrameType::ZCOMMAND.0 =>
+                if BUILD.commands && header.flags()[0] != FrameType::ZCOMMAND.0 =>
             {
                 *lent = true;
-                cx.timer.clear();
+                cx.note_answer();
                 let reply = cx.tell(Event::TransferBack);
                 self.reply(cx, reply);
             }
-            (State::Leaving { tag }, FrameType::ZRINIT | FrameType::ZSKIP)
-                if !extension::is_stale(header, *tag) =>
+            (State::Leaving(agreement), FrameType::ZRINIT | FrameType::ZSKIP)
+                if !agreement.disowns(header) =>
             {
-                let next = if tag.is_some() { State::Idle } else { State::Settling };
+                let next = if agreement.tags_answers() { State::Idle } else { State::Settling };
                 self.enter(cx, next);
             }
             (State::Settling, FrameType::ZSKIP) => self.ask(cx),
-            (
-                State::Introducing | State::Offering(_) | State::Commanding { lent: false },
-                FrameType::ZRINIT,
-            ) => return self.on_extra_zrinit(cx),
+            (State::Introducing | State::Commanding { lent: false }, FrameType::ZRINIT) => {
+                return self.on_extra_zrinit(cx);
+            }
             (State::Idle, FrameType::ZRINIT)
-                if FULL && !cx.options.physio() && !cx.timer.is_armed() =>
+                if BUILD.keep_alives && cx.dialect().optional_frames && !cx.is_armed() =>
             {
-                cx.timer.arm_exactly(RESPONSE_TIME / 2)
+                cx.arm_exactly(KEEP_ALIVE_INTERVAL)
             }
             (State::Idle | State::Settling | State::Commanding { lent: true }, _) => {}
             (_, FrameType::ZNAK | FrameType::ZCOMPL) => return self.refused(cx),
@@ -329,7 +350,9 @@ impl Dialogue {
     }
 
     pub fn produce(&mut self, cx: &mut SendCx<'_>, output: &mut [u8]) -> Step<Option<usize>> {
-        if let Some(written) = self.parcel.produce(&mut self.peer.framing, &mut cx.outbox, output) {
+        if let Some(written) =
+            self.short_frame.produce(&mut self.peer.framing, &mut cx.outbox, output)
+        {
             return Ok(Some(written));
         }
         let acted = match &mut self.state {
@@ -343,7 +366,7 @@ impl Dialogue {
             }
             State::Idle => self.send_pending(cx) || self.offer_next(cx),
             State::Offering(offering) => {
-                offering.answer_zcrc(cx)?.map(|zcrc| self.parcel.say(zcrc)).is_some()
+                offering.answer_zcrc(cx)?.map(|zcrc| self.short_frame.say(zcrc)).is_some()
             }
             _ => false,
         };
@@ -357,10 +380,10 @@ impl Dialogue {
             .round_trip()
             .map_or(0, |_| self.peer.pacer.answer_time(cx.outbox.total()));
         let by_header = error.kind() == ErrorKind::PeerFile || self.peer.aborted;
-        if by_header && !cx.options.physio() {
+        if by_header && !cx.dialect().aborts_by_header {
             // 11.8: ZABORT and ZFERR are answered with the usual close.
             if let State::Streaming(stream) = &mut self.state {
-                stream.abandon(cx, &mut self.peer);
+                stream.close_frame(cx, &mut self.peer);
             }
             cx.outbox.hex(Header::new(FrameType::ZFIN, 0));
             return cx.end(Ending::signing_off(lag));

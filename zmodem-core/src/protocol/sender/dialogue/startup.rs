@@ -2,6 +2,8 @@
 
 use super::*;
 
+const LONGEST_ROUND_TRIP: Span = 4 * SECOND;
+
 fn escapes_controls(options: &Options) -> bool {
     matches!(options.escape, Escape::Controls | Escape::All)
 }
@@ -11,8 +13,8 @@ impl Dialogue {
         if !matches!(self.state, State::Unstarted) {
             return Err(ErrorKind::WrongState.because("the session has begun"));
         }
-        common.watchdog.hear();
-        self.peer.learn(common, zrinit);
+        common.hear_peer();
+        self.peer.learn(&common.options, zrinit);
         self.state = State::Idle;
         Ok(())
     }
@@ -23,14 +25,15 @@ impl Dialogue {
     }
 
     pub(super) fn on_first_zrinit(&mut self, cx: &mut SendCx<'_>, zrinit: &Header) {
-        cx.watchdog.hear();
-        self.peer.learn(cx, zrinit);
+        cx.hear_peer();
+        self.peer.learn(&cx.options, zrinit);
         if matches!(self.state, State::Inviting { .. }) {
             self.peer.first_answer = cx.now.since(self.asked.at);
         }
         let options = &cx.options;
-        let announces =
-            escapes_controls(options) && !self.peer.wants_controls_escaped && !options.physio();
+        let announces = escapes_controls(options)
+            && !self.peer.wants_controls_escaped
+            && cx.dialect().optional_frames;
         if !announces && options.attention.0.is_empty() {
             return self.introduced(cx);
         }
@@ -41,23 +44,33 @@ impl Dialogue {
     /// While the caller chooses files, a receiver that repeats ZRINIT is counting its tries: rz has
     /// four. It answers ZSINIT without using one up.
     pub(super) fn keep_alive(&mut self, cx: &mut SendCx<'_>) {
-        if self.parcel.is_idle() {
+        if self.short_frame.is_idle() {
             self.pack_zsinit(&cx.options);
-            self.parcel.send();
+            self.short_frame.send();
         }
-        cx.timer.arm_exactly(RESPONSE_TIME / 2);
+        cx.arm_exactly(KEEP_ALIVE_INTERVAL);
     }
 
-    fn pack_zsinit(&mut self, options: &Options) {
+    pub(super) fn pack_zsinit(&mut self, options: &Options) {
         let flags = if escapes_controls(options) { ESCCTL } else { 0 };
-        self.parcel.header = Header::with_flags(FrameType::ZSINIT, [flags, 0, 0, 0]);
-        self.parcel.data.clear();
-        self.parcel.data.extend(&options.attention.0);
-        self.parcel.data.push(0);
+        self.short_frame.header = Header::with_flags(FrameType::ZSINIT, [flags, 0, 0, 0]);
+        self.short_frame.data.clear();
+        self.short_frame.data.extend(&options.attention.0);
+        self.short_frame.data.push(0);
+    }
+
+    /// zmrx answers ZSINIT with ZCOMPL, and NuttX with ZNAK. We can escape without their consent.
+    pub(super) fn forgo_zsinit(&mut self, cx: &mut SendCx<'_>) {
+        cx.decide(format_args!("go on without ZSINIT: the receiver refuses it"));
+        self.introduced(cx);
     }
 
     pub(super) fn introduced(&mut self, cx: &mut SendCx<'_>) {
-        let next = if FULL && cx.options.free_space { State::AskingSpace } else { State::Idle };
+        let next = if BUILD.rare_frames && cx.options.free_space {
+            State::AskingSpace
+        } else {
+            State::Idle
+        };
         self.enter(cx, next);
     }
 
@@ -76,10 +89,9 @@ impl Dialogue {
             return if is_late { self.refused(cx) } else { Ok(()) };
         }
         self.refusals = 1;
-        let wait = self
-            .peer
-            .brisk_retry_time(cx)
-            .max(2 * cx.now.since(self.asked.at).min(4 * SECOND) + SECOND);
+        // The time that this answer took may be the round trip, which is not known yet.
+        let took = cx.now.since(self.asked.at).min(LONGEST_ROUND_TRIP);
+        let wait = self.peer.brisk_retry_time(cx).max(2 * took + SECOND);
         if !matches!(self.state, State::Commanding { .. }) {
             cx.arm(wait);
         }

@@ -1,38 +1,45 @@
 //! A ZMODEM sender within a file: turning it into frames (8.2, 9).
 //!
 //! File data goes straight from the source to the caller's buffer, so nothing is read before it
-//! can be sent, and a subpacket can end early at any byte.
+//! can be sent, and a subpacket can end early at any byte. [`Frame`] says what is open on the line,
+//! and [`Hold`] why nothing more can start.
 
+mod attempts;
+mod boundaries;
 mod holes;
 mod recovery;
 mod shaping;
 mod terms;
 
 use super::SendCx;
-use super::peer::Peer;
-use crate::FULL;
+use super::peer::{Peer, Zcrcw};
 use crate::bytes::{head, tail};
 use crate::error::{Error, ErrorKind};
 use crate::protocol::Step;
-use crate::protocol::extension::{self, Grant, RAW_FLOW_CONTROL};
-use crate::protocol::pacing::Acks;
+use crate::protocol::dialect::BUILD;
+use crate::protocol::pacing::{Acks, STANDARD_SUBPACKET};
 use crate::protocol::timing::POLL_INTERVAL;
-use crate::store::{Chunk, Offer};
-use crate::time::{MILLISECOND, Moment, SECOND, Span};
+use crate::store::Chunk;
+use crate::time::{Moment, SECOND, Span};
 use crate::wire::{
-    FrameEnd, FrameType, Header, SubpacketWriter, ZDLE, ZPAD, crc32, crc32_join, crc32_zeros,
+    FrameEnd, FrameType, SubpacketWriter, ZDLE, ZPAD, crc32, crc32_join, crc32_zeros,
     is_worth_joining,
 };
+use holes::Holes;
 use recovery::Recovery;
 pub use terms::Terms;
 
-const STANDARD_SUBPACKET: usize = 1024;
-/// How often a starved sender shows that it is alive: well within a receiver's 10 s.
-const IDLE_INTERVAL: Span = 3 * SECOND;
+/// How often a sender whose source has nothing shows that it is alive: well within a receiver's
+/// response time.
+pub const IDLE_INTERVAL: Span = 3 * SECOND;
+/// The bytes of a frame end with its CRC, on average.
+const FRAME_END_LEN: usize = 8;
 
 #[derive(Clone, Copy)]
 enum Frame {
     Closed,
+    /// Closed by a ZCRCW that has had its ZACK, so the line is empty.
+    Acknowledged,
     /// Between two subpackets.
     Open,
     Writing {
@@ -43,23 +50,46 @@ enum Frame {
 }
 
 /// Why no new subpacket can start.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Hold {
     None,
     /// ZCRCW is out.
     Ack,
+    /// ZCRCW is out, after the last of the data.
+    LastAck,
     /// ZEOF is out.
     Eof,
     /// The source has nothing; an idle subpacket is due at this time.
     Starved(Moment),
-    /// A hole began at this offset and its end is being looked for.
+    /// A hole began at this offset, and its end is being looked for.
     Hole(u64),
+}
+
+/// A ZEOF that has gone out.
+#[derive(Clone, Copy)]
+struct Zeof {
+    len: u64,
+    /// The receiver had confirmed all of the data first.
+    was_confirmed: bool,
+}
+
+/// What a ZRINIT shows, which is also how a receiver that has just started greets anything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Evidence {
+    /// The receiver does not have the file.
+    None,
+    /// It asked for the file's end or beyond, and got no data: HyperTerminal's way to skip.
+    Declined,
+    /// It follows ZEOF, but the receiver has not acknowledged the data.
+    AfterZeof { len: u64 },
+    /// It follows ZEOF, from a receiver that has acknowledged every byte.
+    Acknowledged { len: u64 },
+    /// It names this file, whose checksum was right.
+    Checksum { len: u64 },
 }
 
 pub struct Stream {
     pub terms: Terms,
-    /// The receiver may expect holes even when this is off.
-    leaves_holes: bool,
     /// The next byte to send.
     offset: u64,
     /// The receiver holds everything before this.
@@ -67,76 +97,85 @@ pub struct Stream {
     frame: Frame,
     hold: Hold,
     recovery: Recovery,
-    /// The checksum covers the file from its start in this session to `summed`.
+    holes: Holes,
+    /// The checksum covers the file from `start` to `summed`, the furthest that was sent.
     checksum: u32,
     summed: u64,
-    /// The length that ZEOF has given.
-    end: Option<u64>,
+    /// The least offset that the receiver has asked for, and whether that was to skip the file.
+    start: u64,
+    is_declined: bool,
+    zeof: Option<Zeof>,
     frame_start: u64,
     last_probe: u64,
-    /// Subpackets since the last probe, and in all.
+    /// Subpackets since the last probe, and those with data in all.
     unprobed: u8,
     serial: u32,
-    /// The caller's pace, or an XOFF, holds the next subpacket back until then.
-    paused_until: Moment,
 }
 
 impl Stream {
+    /// A stream from `start`. Until `duplicates_until`, another ZRPOS for it is no new request.
     pub fn new(
-        cx: &mut SendCx<'_>,
+        cx: &SendCx<'_>,
         peer: &Peer,
-        mut terms: Terms,
+        terms: Terms,
         start: u64,
-        echoes_until: Moment,
+        duplicates_until: Moment,
     ) -> Self {
-        // HyperTerminal skips a file by asking for its end, or beyond.
-        let start =
-            terms.size.filter(|_| cx.files.reach().is_none()).map_or(start, |size| start.min(size));
-        if cx.options.subpacket != 0 {
-            let asked = cx.options.subpacket as usize;
-            terms.longest_subpacket =
-                if terms.tag.is_some() { asked.min(terms.longest_subpacket) } else { asked };
-        }
-        if !cx.options.adapts() && cx.options.subpacket == 0 {
-            terms.longest_subpacket = terms.longest_subpacket.min(STANDARD_SUBPACKET);
-        }
-        for limit in [
-            peer.segment as usize,
-            cx.options.window as usize / 4,
-            cx.files.reach().unwrap_or(0) as usize / 8,
-            cx.options.pace as usize / 20,
-        ] {
-            if limit != 0 {
-                terms.longest_subpacket = terms.longest_subpacket.min(limit.max(8));
-            }
-        }
-
-        cx.common.start_progress(cx.observer, start);
+        let longest_subpacket = shaping::longest_subpacket(cx, peer, &terms);
         Self {
-            terms,
-            leaves_holes: terms.sparse && cx.files.reach().is_none(),
+            terms: Terms { longest_subpacket, ..terms },
             offset: start,
             confirmed: start,
             frame: Frame::Closed,
             hold: Hold::None,
-            recovery: Recovery::new(start, echoes_until),
+            recovery: Recovery::new(start, duplicates_until, cx.outbox.total()),
+            holes: if terms.sparse && cx.files.reach().is_none() {
+                Holes::Left
+            } else {
+                Holes::Filled
+            },
             checksum: terms.fingerprint,
             summed: start,
-            end: None,
+            start,
+            is_declined: false,
+            zeof: None,
             frame_start: start,
             last_probe: start,
             unprobed: 0,
             serial: 0,
-            paused_until: Moment::default(),
         }
+    }
+
+    /// The first ZRPOS asked for nothing, though the receiver has not shown that it has the file.
+    pub fn decline(&mut self) {
+        self.is_declined = true;
     }
 
     pub fn is_starved(&self) -> bool {
         matches!(self.hold, Hold::Starved(_))
     }
 
-    pub fn announced_end(&self) -> Option<u64> {
-        self.end
+    pub fn has_sent_zeof(&self) -> bool {
+        self.zeof.is_some()
+    }
+
+    pub fn is_from_the_start(&self) -> bool {
+        self.start == 0
+    }
+
+    /// What a ZRINIT would show now.
+    pub fn evidence(&self) -> Evidence {
+        match self.zeof {
+            None => Evidence::None,
+            Some(_) if self.is_declined => Evidence::Declined,
+            Some(Zeof { len, .. }) if self.terms.agreement.has_checksum() => {
+                Evidence::Checksum { len }
+            }
+            Some(Zeof { len, .. }) if self.confirmed == len => Evidence::Acknowledged { len },
+            // It has asked for data again since.
+            Some(Zeof { was_confirmed: true, .. }) => Evidence::None,
+            Some(Zeof { len, .. }) => Evidence::AfterZeof { len },
+        }
     }
 
     pub fn produce(
@@ -145,15 +184,21 @@ impl Stream {
         peer: &mut Peer,
         output: &mut [u8],
     ) -> Step<Option<usize>> {
+        debug_assert!(self.confirmed <= self.offset);
+        debug_assert!(
+            self.is_closed() || matches!(self.hold, Hold::None | Hold::Starved(_)),
+            "a frame is open while {:?} waits",
+            self.hold
+        );
         if matches!(self.frame, Frame::Writing { .. }) {
             return self.write(cx, peer, output).map(Some);
         }
-        if cx.now < self.paused_until {
-            cx.wake = self.paused_until;
+        if cx.now < peer.throttle.held_until() {
+            cx.wake = peer.throttle.held_until();
             return Ok(None);
         }
         let acted = match self.hold {
-            Hold::Hole(start) if FULL => self.cross_hole(cx, peer, start)?,
+            Hold::Hole(start) if BUILD.holes => self.cross_hole(cx, peer, start)?,
             Hold::None | Hold::Starved(_) if self.has_room(cx, peer) => {
                 self.begin_subpacket(cx, peer)?
             }
@@ -165,161 +210,187 @@ impl Stream {
         Ok(acted.then_some(0))
     }
 
+    fn is_closed(&self) -> bool {
+        matches!(self.frame, Frame::Closed | Frame::Acknowledged)
+    }
+
+    /// Returns whether there was anything to do.
     fn begin_subpacket(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> Step<bool> {
-        let mut left = self.subpacket_len(cx, peer);
+        let mut len = self.subpacket_len(cx, peer);
         let data = match cx.files.read(self.offset)? {
             Chunk::Data([]) | Chunk::Later => return Ok(self.starve(cx, peer)),
             Chunk::Data(data) => data,
-            Chunk::End => {
-                self.announce_end(cx, peer);
-                return Ok(true);
-            }
+            Chunk::End => return self.end_data(cx, peer).map(|()| true),
         };
         self.hold = Hold::None;
-        if FULL && self.leaves_holes && holes::starts_with_hole(data) {
+        if BUILD.holes && self.holes.begins_at(data) {
             self.approach_hole(cx, peer);
             return Ok(true);
         }
-        if self.terms.tag.is_none() && !peer.pacer.is_calm() {
-            left = shaping::clear_of_false_header(data, left);
+        if !self.terms.agreement.is_with_our_own() && !peer.pacer.is_clean() {
+            len = shaping::clear_of_false_header(data, len);
         }
-        let is_short = self
-            .terms
-            .size
-            .is_some_and(|size| size.saturating_sub(self.offset) <= STANDARD_SUBPACKET as u64);
-        if self.open_frame(cx, peer)
-            && Self::probes(cx, peer)
-            && peer.pacer.acks == Acks::Untested
-            && !is_short
-        {
-            // An empty probe first: its ZACK is the soonest sign of whether there will be any.
+        if self.open_frame(cx, peer) && self.opens_with_probe(cx, peer) {
             self.end_subpacket(cx, peer, FrameEnd::ZCRCQ);
         }
         if peer.segment != 0 {
-            left = left
-                .min((self.frame_start + peer.segment).saturating_sub(self.offset).max(1) as usize);
+            let left = (self.frame_start + peer.segment).saturating_sub(self.offset);
+            len = len.min(left.max(1) as usize);
         }
-        self.frame = Frame::Writing {
-            writer: SubpacketWriter::new(peer.framing.encoding),
-            start: self.offset,
-            left,
-        };
+        self.start_writing(peer, len);
         Ok(true)
+    }
+
+    fn start_writing(&mut self, peer: &Peer, len: usize) {
+        let writer = SubpacketWriter::new(peer.framing.encoding);
+        self.frame = Frame::Writing { writer, start: self.offset, left: len };
     }
 
     /// Sends ZDATA unless a frame is open, and returns whether it did.
     fn open_frame(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> bool {
-        let opens = matches!(self.frame, Frame::Closed);
+        let opens = self.is_closed();
         if opens {
-            self.recovery.may_jump = false;
-            peer.framing.binary(
-                &mut cx.outbox,
-                extension::at(self.terms.tag, FrameType::ZDATA, self.offset),
-            );
+            let zdata = self.terms.agreement.offset_header(FrameType::ZDATA, self.offset);
+            peer.framing.binary(&mut cx.outbox, zdata);
             peer.framing.escaper.pass_flow_control(self.terms.raw_flow_control);
-            (self.frame, self.frame_start, self.last_probe) =
-                (Frame::Open, self.offset, self.offset);
+            self.frame = Frame::Open;
+            self.frame_start = self.offset;
+            self.last_probe = self.offset;
         }
         opens
     }
 
+    /// Writes more of the open subpacket, or ends it.
     fn write(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, output: &mut [u8]) -> Step<usize> {
         let Frame::Writing { writer, start, left } = &mut self.frame else { return Ok(0) };
-        // A long subpacket of new data joins the checksum at its end, by its own CRC.
-        let len = (self.offset - *start) as usize + *left;
-        let joins =
-            FULL && is_worth_joining(len) && *start == self.summed && writer.data_crc().is_some();
-        let (is_last, pauses) = match cx.files.read(self.offset)? {
+        let next = match cx.files.read(self.offset)? {
             Chunk::Data(data @ [_, ..]) if *left != 0 => {
+                // A long subpacket of new data joins the checksum at its end, by its own CRC.
+                let joins = is_worth_joining((self.offset - *start) as usize + *left)
+                    && *start == self.summed
+                    && writer.data_crc().is_some();
                 let (read, written) =
                     writer.write(&mut peer.framing.escaper, head(data, *left), output);
                 *left -= read;
-                let next = self.offset + read as u64;
-                if !self.terms.reaches(next) {
-                    return Err(Error::from(ErrorKind::TooLarge).at(self.offset));
-                }
-                if self.terms.tag.is_some() && next > self.summed && !joins {
-                    self.checksum = crc32(
-                        self.checksum,
-                        tail(head(data, read), (self.summed - self.offset) as usize),
-                    );
-                }
-                self.offset = next;
-                self.summed = self.summed.max(if joins { 0 } else { next });
-                self.keep_pace(cx, written);
+                self.advance(head(data, read), joins)?;
+                peer.throttle.keep_pace(cx.now, cx.options.pace, written);
                 return Ok(written);
             }
-            Chunk::Data([_, ..]) => (false, false),
-            Chunk::Data([]) | Chunk::Later => (false, true),
-            Chunk::End => (true, false),
+            Chunk::Data([_, ..]) => shaping::Next::More,
+            Chunk::Data([]) | Chunk::Later => shaping::Next::Pause,
+            Chunk::End => shaping::Next::End,
         };
-        let end = self.choose_end(cx, peer, is_last, pauses);
-        self.end_subpacket(cx, peer, end);
-        self.keep_pace(cx, 8);
-        if !self.recovery.unbidden {
-            cx.watchdog.progress();
+        self.end_data_subpacket(cx, peer, next);
+        peer.throttle.keep_pace(cx.now, cx.options.pace, FRAME_END_LEN);
+        if self.recovery.is_asked_for() {
+            cx.note_progress();
             // A slow line may now take no output until its queue has drained.
-            cx.common.watchdog.allow(peer.pacer.queue_time(cx.common.outbox.total()));
-            cx.timer.clear();
+            cx.common.allow(peer.pacer.queue_time(cx.common.outbox.total()));
         }
         cx.report(self.offset, self.confirmed);
         Ok(0)
     }
 
+    /// Moves past `data`, and adds what is new of it to the checksum unless it `joins` later.
+    fn advance(&mut self, data: &[u8], joins: bool) -> Step {
+        let next = self.offset + data.len() as u64;
+        if !self.terms.agreement.reaches(next) {
+            return Err(Error::from(ErrorKind::TooLarge).at(self.offset));
+        }
+        if next > self.summed && !joins {
+            if self.terms.agreement.has_checksum() {
+                let new = tail(data, (self.summed - self.offset) as usize);
+                self.checksum = crc32(self.checksum, new);
+            }
+            self.summed = next;
+        }
+        self.offset = next;
+        Ok(())
+    }
+
     /// Ends the subpacket being written, or sends an empty one.
-    pub fn end_subpacket(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, end: FrameEnd) {
+    fn end_subpacket(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, end: FrameEnd) {
         let (writer, start) = match self.frame {
             Frame::Writing { writer, start, .. } => (writer, start),
-            Frame::Open | Frame::Closed => {
-                (SubpacketWriter::new(peer.framing.encoding), self.offset)
-            }
+            _ => (SubpacketWriter::new(peer.framing.encoding), self.offset),
         };
-        if let Some(crc) =
-            writer.data_crc().filter(|_| FULL && self.offset > self.summed && start == self.summed)
-        {
-            (self.checksum, self.summed) =
-                (crc32_join(self.checksum, crc, self.offset - start), self.offset);
+        let len = self.offset - start;
+        let is_unsummed = is_worth_joining(usize::MAX) && len != 0 && start == self.summed;
+        if let Some(crc) = writer.data_crc().filter(|_| is_unsummed) {
+            self.checksum = crc32_join(self.checksum, crc, len);
+            self.summed = self.offset;
         }
-        peer.framing.end_subpacket(&mut cx.outbox, writer, end, self.terms.tag.map(|_| start));
+        let bound = (!self.terms.agreement.relies_on_counting()).then_some(start);
+        peer.framing.end_subpacket(&mut cx.outbox, writer, end, bound);
         self.frame = if end.ends_frame() { Frame::Closed } else { Frame::Open };
-        self.serial = self.serial.wrapping_add((start != self.offset).into());
         self.unprobed = self.unprobed.saturating_add(1);
-        if end.wants_ack() {
-            peer.pacer.probe(self.offset, cx.mark());
-            (self.last_probe, self.unprobed) = (self.offset, 0);
+        if len != 0 {
+            self.serial = self.serial.wrapping_add(1);
+            self.recovery.note_boundary(self.offset);
         }
-        if end == FrameEnd::ZCRCW {
+        if end.wants_ack() {
+            peer.pacer.note_probe(self.offset, len as u16, cx.mark());
+            self.last_probe = self.offset;
+            self.unprobed = 0;
+        }
+        if end == FrameEnd::ZCRCW && self.hold != Hold::LastAck {
             self.hold = Hold::Ack;
         }
     }
 
     /// Closes the open frame, if there is one.
-    pub fn abandon(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
-        if !matches!(self.frame, Frame::Closed) {
+    pub fn close_frame(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
+        if !self.is_closed() {
             self.end_subpacket(cx, peer, FrameEnd::ZCRCE);
         }
     }
 
-    pub fn announce_end(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
+    /// Whether ZEOF must wait until the receiver has acknowledged all the data.
+    fn confirms_end(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
+        cx.dialect().confirms_end
+            && !self.terms.agreement.has_checksum()
+            && peer.zcrcw != Zcrcw::Ignored
+    }
+
+    /// The source has ended.
+    fn end_data(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> Step {
+        cx.check_source_end(self.terms.size, self.offset)?;
+        if self.confirms_end(cx, peer) && self.confirmed < self.offset {
+            // It is empty, so that even a receiver whose ZACK names a subpacket's start gives the end.
+            self.open_frame(cx, peer);
+            self.end_subpacket(cx, peer, FrameEnd::ZCRCW);
+            self.hold = Hold::LastAck;
+            return Ok(());
+        }
+        // Without a size, only a byte before the offset shows that the file reaches it.
+        if self.offset == self.start && self.start != 0 && self.terms.size.is_none() {
+            self.is_declined |= cx.files.read(self.offset - 1)? == Chunk::End;
+        }
+        self.send_zeof(cx, peer);
+        Ok(())
+    }
+
+    fn send_zeof(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
+        let is_literal = cx.dialect().literal_framing;
         // An empty file still gets its frame, as from sz; Physio-Control always wants one (4.3.3.2/1).
-        if self.end.is_none()
-            && (self.offset == 0 || (cx.options.physio() && peer.deaf_while_storing))
-        {
+        if self.zeof.is_none() && (self.offset == 0 || (is_literal && peer.deaf_while_storing)) {
             self.open_frame(cx, peer);
         }
-        self.abandon(cx, peer);
-        let zeof = extension::about(self.terms.tag, FrameType::ZEOF, self.offset, self.checksum);
-        if cx.options.physio() {
+        self.close_frame(cx, peer);
+        let zeof = self.terms.agreement.header(FrameType::ZEOF, self.offset, self.checksum);
+        if is_literal {
             cx.outbox.hex(zeof)
         } else {
             peer.framing.binary(&mut cx.outbox, zeof)
         }
-        (self.end, self.hold) = (Some(self.offset), Hold::Eof);
+        let was_confirmed = self.confirms_end(cx, peer) && self.confirmed == self.offset;
+        self.zeof = Some(Zeof { len: self.offset, was_confirmed });
+        self.hold = Hold::Eof;
     }
 
-    /// Waits for the source, with an idle subpacket now and then (8.2).
+    /// Waits for the source, with an idle subpacket now and then (8.2). Returns whether it sent one.
     fn starve(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> bool {
-        let next_idle = cx.now.after(IDLE_INTERVAL.min(cx.watchdog.longest_wait()));
+        let next_idle = cx.now.after(IDLE_INTERVAL.min(cx.longest_wait()));
         let due = if let Hold::Starved(due) = self.hold { due } else { next_idle };
         let idles = cx.now >= due;
         if idles {

@@ -1,290 +1,365 @@
-//! A ZMODEM sender within a file: what it does with ZACK, ZRPOS and silence (9.1).
+//! Recovery: what a sender does with ZACK, ZRPOS, ZNAK and silence within a file (8.2, 9.1).
+//!
+//! **The problem.** The specification's rule is short: on ZRPOS, go back to that offset. Three
+//! things make it harder.
+//!
+//! 1. One error draws several ZRPOS, as the receiver meets what was still on the line. Obeying
+//!    each would send the same data again and again. See [`Duplicates`].
+//! 2. Subpackets carry no offset. A receiver that misses a whole one stores the rest in the wrong
+//!    place, with every CRC good, and `rz` cannot go back. If the sender then obeys its ZRPOS, the
+//!    file ends with the right length and the wrong content. The only signs are a ZACK or a ZRPOS
+//!    that names an offset at which no subpacket ended. See [`Standing`].
+//! 3. Either end's last word can be lost, and then both wait. On silence the sender sends an empty
+//!    ZCRCW: a receiver that is in step acknowledges it, and any other answers with ZRPOS. So no
+//!    data is sent twice on a guess.
+//!
+//! **What always holds.** `confirmed` is an offset that the receiver has named and at which a
+//! subpacket ended, as far as the sender can remember. While the count is in doubt, no data goes
+//! out. Every request is counted, so a file that gets nowhere fails.
 
-use super::{Frame, Hold, Peer, SendCx, Stream};
+use super::attempts::Attempts;
+use super::boundaries::Boundaries;
+use super::{Frame, Hold, Peer, SendCx, Stream, Zcrcw};
 use crate::error::{Error, ErrorKind};
 use crate::event::Signal;
+use crate::protocol::Step;
 use crate::protocol::pacing::{Acks, Match};
-use crate::protocol::timing::RESPONSE_TIME;
-use crate::protocol::{MAX_FAILURES, Step};
-use crate::time::{Moment, SECOND};
-use crate::wire::{FrameEnd, XOFF, ZPAD, is_flow_control};
+use crate::protocol::timing::FAILURES_BEFORE_ESCAPING;
+use crate::time::{Moment, SECOND, Span};
+use crate::wire::{FrameEnd, ZPAD};
 
-/// Failures at one offset before every control character is escaped, in case the path eats one.
-const FAILURES_BEFORE_ESCAPING: u8 = 6;
-/// Rewinds to before the last one, without ever getting further.
-const MAX_SETBACKS: u8 = 16;
-/// Of so many timeouts, one sends the data again, for a receiver that ignores a poke.
-const POKES_PER_RESEND: u8 = 4;
+/// Of so many silences, one sends the data again, for a receiver that ignores an empty subpacket.
+const SILENCES_PER_RESEND: u8 = 4;
+/// On a line that has lost nothing, a late answer is more likely a slow disk.
+const SLOW_DISK: Span = 2 * SECOND;
+/// From this many failures on, a subpacket is finished before a ZRPOS for its start is obeyed:
+/// cutting it short may be what draws each next request.
+const FAILURES_BEFORE_FINISHING: u8 = 3;
+/// ZPADs that fill any header that data may have seemed to start.
+const HEADER_FILLER: [u8; 10] = [ZPAD; 10];
+
+/// Which ZRPOS for the offset that was last asked for is no new request.
+#[derive(Clone, Copy)]
+enum Duplicates {
+    /// Any before `until`, when the data sent since could first be answered; and any while the
+    /// output still stands at `wire`, with nothing sent since.
+    Stale { until: Moment, wire: u64 },
+    /// The next one. zmrx follows each frame end with a ZRPOS for the next byte.
+    Next,
+}
+
+/// What is known of the receiver's count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Standing {
+    /// Its answers have matched.
+    Agreed,
+    /// Nothing: it has been silent, and data is being sent again unasked. That is no progress.
+    Unheard,
+    /// A ZACK has named the start of the probe that was due, which is also the last confirmed
+    /// offset. It is a repeat, or the receiver is like zmrx.
+    StartNamed,
+    /// A ZACK has named a later offset at which no probe ended, perhaps the start of one. An empty
+    /// ZCRCW is out: its ZACK gives the true count, whatever the receiver's habits.
+    Doubted { start_named: bool },
+}
 
 pub struct Recovery {
-    /// The offset of the last ZRPOS, and the furthest of them all.
-    last: u64,
-    furthest: u64,
-    /// Until then, another ZRPOS for `last` cannot be about the data sent since.
-    echoes_until: Moment,
-    /// Nothing has been sent since that ZRPOS while the output stands here.
-    wire: Option<u64>,
-    failures: u8,
-    setbacks: u8,
-    /// A ZACK has named an offset at which no probe ended: the receiver's count is off.
-    in_doubt: bool,
-    /// A ZCRCW has just been acknowledged, so a hole may follow.
-    pub may_jump: bool,
-    /// Where an unconfirmed hole began, and how often the receiver has asked for it.
-    hole: Option<(u64, u8)>,
-    /// An XOFF is what holds the stream.
-    stopped: bool,
-    /// Data is being sent on silence alone, which is no progress.
-    pub unbidden: bool,
+    standing: Standing,
+    duplicates: Duplicates,
+    attempts: Attempts,
+    boundaries: Boundaries,
 }
 
 impl Recovery {
-    pub fn new(start: u64, echoes_until: Moment) -> Self {
+    pub fn new(start: u64, duplicates_until: Moment, wire: u64) -> Self {
         Self {
-            last: start,
-            furthest: start,
-            echoes_until,
-            wire: None,
-            failures: 0,
-            setbacks: 0,
-            in_doubt: false,
-            may_jump: false,
-            hole: None,
-            stopped: false,
-            unbidden: false,
+            standing: Standing::Agreed,
+            duplicates: Duplicates::Stale { until: duplicates_until, wire },
+            attempts: Attempts::new(start),
+            boundaries: Boundaries::new(start),
         }
     }
 
     /// Failures in a row with no progress.
     pub fn failures(&self) -> u8 {
-        self.failures
+        self.attempts.failures
     }
 
-    pub fn jumped(&mut self, start: u64) {
-        self.hole = Some((start, self.hole.map_or(0, |(_, asked)| asked)));
+    /// Whether the receiver has asked for what is being sent.
+    pub fn is_asked_for(&self) -> bool {
+        self.standing != Standing::Unheard
     }
 
-    /// Counts a request for `offset`, and fails if the file is getting nowhere.
-    fn count(&mut self, offset: u64) -> Result<(), ErrorKind> {
-        if offset > self.furthest {
-            (self.furthest, self.setbacks) = (offset, 0);
+    pub fn note_boundary(&mut self, offset: u64) {
+        self.boundaries.push(offset);
+    }
+
+    fn is_in_doubt(&self) -> bool {
+        matches!(self.standing, Standing::Doubted { .. })
+    }
+}
+
+/// ZACK.
+impl Stream {
+    pub fn on_ack(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) {
+        let ends_wait = matches!(self.hold, Hold::Ack | Hold::LastAck) && offset == self.offset;
+        match peer.pacer.classify(offset) {
+            Match::Unknown => return self.on_unknown_ack(cx, peer, offset),
+            Match::Stale => return,
+            Match::Later if ends_wait => self.learn_from_true_count(cx, peer),
+            // With the count off, later ZACKs land on probes by chance.
+            Match::Later if self.recovery.is_in_doubt() => return,
+            Match::Oldest if self.recovery.is_in_doubt() => {
+                cx.decide(format_args!("ignore unknown ZACKs: the receiver gives more than asked"));
+                peer.acks_unasked = true;
+            }
+            Match::Oldest | Match::Later => {}
         }
-        self.setbacks = self.setbacks.saturating_add((offset < self.last).into());
-        self.failures = if offset == self.last { self.failures.saturating_add(1) } else { 1 };
-        self.last = offset;
-        if self.failures > MAX_FAILURES || self.setbacks > MAX_SETBACKS {
-            Err(ErrorKind::Stuck)
-        } else {
-            Ok(())
+        self.recovery.standing = Standing::Agreed;
+        self.recovery.attempts.note_reached(offset);
+        self.holes.note_ack(offset);
+        peer.pacer.note_ack(offset, cx.now);
+        cx.note_answer();
+        if ends_wait {
+            self.hold = Hold::None;
+            self.frame = Frame::Acknowledged;
+        }
+        if ends_wait && peer.pacer.acks == Acks::NameStarts {
+            self.recovery.attempts.last = offset;
+            self.recovery.duplicates = Duplicates::Next;
+        }
+        if offset > self.confirmed {
+            self.confirmed = offset;
+            cx.note_progress();
+            cx.report(self.offset, offset);
+        }
+    }
+
+    fn on_unknown_ack(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) {
+        let can_tell = self.terms.agreement.relies_on_counting() && !peer.acks_unasked;
+        if !can_tell || !peer.pacer.awaits_ack() || self.recovery.is_in_doubt() {
+            return;
+        }
+        let is_start = peer.pacer.is_start_of_probe(offset);
+        if offset > self.confirmed {
+            cx.decide(format_args!("check the receiver's count: no probe ended at {offset}"));
+            let start_named = is_start || self.recovery.standing == Standing::StartNamed;
+            self.recovery.standing = Standing::Doubted { start_named };
+            if !self.is_closed() {
+                self.end_subpacket(cx, peer, FrameEnd::ZCRCG);
+                self.end_subpacket(cx, peer, FrameEnd::ZCRCW);
+            }
+        } else if is_start && self.recovery.standing == Standing::Agreed {
+            self.recovery.standing = Standing::StartNamed;
+        }
+    }
+
+    /// The receiver has named the very end of what was sent, but none of the probes before it.
+    fn learn_from_true_count(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
+        if let Standing::StartNamed | Standing::Doubted { start_named: true } =
+            self.recovery.standing
+        {
+            cx.decide(format_args!("send no ZCRCQ: the receiver's ZACK names a subpacket's start"));
+            peer.pacer.acks = Acks::NameStarts;
         }
     }
 }
 
+/// ZRPOS.
 impl Stream {
-    /// Pauses at XOFF. Noise can fake one, so the pause ends by itself (9.1).
-    pub fn obey_flow_control(&mut self, cx: &mut SendCx<'_>, peer: &Peer, input: &[u8]) {
-        match input.iter().rfind(|&&byte| is_flow_control(byte)) {
-            Some(byte) if byte & 0x7f == XOFF => {
-                let wait = if peer.pacer.is_calm() && !cx.symptoms.noisy {
-                    RESPONSE_TIME
-                } else {
-                    peer.pacer.answer_time(cx.outbox.total())
-                };
-                (self.paused_until, self.recovery.stopped) =
-                    (cx.now.after(wait.min(cx.watchdog.longest_wait())), true);
-            }
-            Some(_) if core::mem::take(&mut self.recovery.stopped) => self.paused_until = cx.now,
-            _ => {}
-        }
-    }
-
-    pub fn on_ack(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) {
-        let ends_wait = self.hold == Hold::Ack && offset == self.offset;
-        match peer.pacer.classify(offset) {
-            Match::Unknown => return self.on_unknown_ack(cx, peer, offset),
-            Match::Stale => return,
-            // With the count off, later ZACKs land on probes by chance.
-            Match::Later if self.recovery.in_doubt && !ends_wait => return,
-            Match::Oldest | Match::Later => {}
-        }
-        peer.chatty |= core::mem::take(&mut self.recovery.in_doubt);
-        peer.pacer.acknowledge(offset, cx.now);
-        self.recovery.unbidden = false;
-        self.recovery.hole.take_if(|(start, _)| offset > *start);
-        if ends_wait {
-            (self.hold, self.recovery.may_jump) = (Hold::None, true);
-        }
-        if offset > self.confirmed {
-            self.confirmed = offset;
-            cx.watchdog.progress();
-            cx.report(self.offset, offset);
-        }
-        if offset > self.recovery.furthest {
-            (self.recovery.failures, self.recovery.setbacks, self.recovery.furthest) =
-                (0, 0, offset);
-        }
-        cx.timer.clear();
-    }
-
-    /// Subpackets carry no offset, so a receiver that misses a whole one stores the rest in the
-    /// wrong place with every CRC good. A new ZDATA header lets it find out.
-    fn on_unknown_ack(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) {
-        let is_suspect = self.terms.tag.is_none()
-            && !peer.chatty
-            && offset > self.confirmed
-            && peer.pacer.awaits_ack();
-        // A receiver that takes holes would take that header for one.
-        if is_suspect
-            && !core::mem::replace(&mut self.recovery.in_doubt, true)
-            && !self.terms.sparse
-        {
-            self.abandon(cx, peer);
-        }
-    }
-
-    pub fn on_rewind(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) -> Step {
-        let recovery = &self.recovery;
-        let unanswered = recovery.wire == Some(cx.outbox.total())
-            || self.summed == recovery.last
-                && matches!((self.frame, self.hold), (Frame::Closed, Hold::None));
-        // Cutting the first subpacket short may itself be what draws each next request.
-        let chases = recovery.failures > 2
-            && matches!(self.frame, Frame::Writing { start, .. } if start == offset);
-        if offset == recovery.last
-            && (unanswered || chases || cx.now < recovery.echoes_until)
-            && !cx.options.physio()
-        {
+    pub fn on_zrpos(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) -> Step {
+        if !cx.dialect().answers_every_frame && self.is_duplicate(cx, offset) {
             return Ok(());
         }
-        if recovery.in_doubt && offset > self.confirmed {
-            let cause = ErrorKind::Corrupt
-                .because("the receiver missed or doubled a subpacket and cannot go back");
-            return Err(cause.at(self.confirmed));
-        }
-        // HyperTerminal may name an offset past the end.
-        let offset = self.announced_end().map_or(offset, |end| offset.min(end));
-        // Damage that passed a CRC-16 can put the receiver ahead. The file's checksum will show it.
-        let offset = if self.terms.tag.is_some() { offset.min(self.summed) } else { offset };
-        let good = offset.saturating_sub(recovery.last);
+        let offset = self.check_count(cx, peer, offset)?;
+        let good = offset.saturating_sub(self.recovery.attempts.last);
         self.count_failure(cx, peer, offset)?;
-        self.refuse_hole(offset);
-        self.go_back(cx, peer, offset, good);
-        self.recovery.unbidden = false;
-        cx.timer.clear();
+        if !self.terms.agreement.is_with_our_own() && peer.pacer.blame_probes() {
+            cx.decide(format_args!("send no ZCRCQ: each one seems to draw an error"));
+        }
+        self.holes.note_request(offset);
+        self.is_declined &= offset >= self.start;
+        self.start = self.start.min(offset);
+        self.rewind(cx, peer, offset, good);
+        self.recovery.standing = Standing::Agreed;
+        cx.note_answer();
+        let len = self.subpacket_len(cx, peer);
+        let window = peer.pacer.window();
+        cx.decide(format_args!(
+            "rewind to {offset}, as the receiver asks: subpackets of {len}, a window of {window}"
+        ));
         Ok(())
     }
 
+    fn is_duplicate(&mut self, cx: &SendCx<'_>, offset: u64) -> bool {
+        if offset != self.recovery.attempts.last {
+            return false;
+        }
+        let is_finishing = self.recovery.failures() >= FAILURES_BEFORE_FINISHING
+            && matches!(self.frame, Frame::Writing { start, .. } if start == offset);
+        match self.recovery.duplicates {
+            Duplicates::Stale { until, wire } => {
+                is_finishing || cx.now < until || wire == cx.outbox.total()
+            }
+            Duplicates::Next => {
+                self.recovery.duplicates = Duplicates::Stale { until: cx.now, wire: 0 };
+                true
+            }
+        }
+    }
+
+    /// Returns the offset to go on from, or fails if the request shows that the count is off.
+    fn check_count(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) -> Step<u64> {
+        let furthest = self.summed.max(self.offset);
+        // Damage that passed a CRC-16 can put our receiver ahead. The file's checksum will show it.
+        if !self.terms.agreement.relies_on_counting() || self.is_declined {
+            return Ok(offset.min(furthest));
+        }
+        if offset <= self.confirmed {
+            return Ok(offset);
+        }
+        if offset == self.offset && self.is_closed() {
+            self.learn_from_true_count(cx, peer);
+            return Ok(offset);
+        }
+        // Before the first error, lengths are equal, and another offset may only be rounded down.
+        let boundaries = &self.recovery.boundaries;
+        let is_miscounted = boundaries.excludes(offset)
+            && (!peer.pacer.is_clean() || boundaries.explains_by_a_loss(offset));
+        let why = match offset > furthest {
+            true => "the receiver asks for an offset past all that was sent",
+            false if is_miscounted || self.recovery.is_in_doubt() => {
+                "the receiver missed or doubled a subpacket and cannot go back"
+            }
+            false => return Ok(offset),
+        };
+        Err(ErrorKind::Corrupt.because(why).at(self.confirmed))
+    }
+
     fn count_failure(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) -> Step {
-        self.recovery.count(offset).map_err(|kind| Error::from(kind).at(offset))?;
-        if offset == 0 && cx.symptoms.lacks_bit_7(self.recovery.failures / 2) {
+        if !self.recovery.attempts.note_request(offset) {
+            return Err(Error::from(ErrorKind::Stuck).at(offset));
+        }
+        // Escaping is tried first, in case it is only a control character that the path eats.
+        if offset == 0 && cx.symptoms.lacks_bit_7(self.recovery.failures() / 2) {
             return Err(ErrorKind::SevenBitPath.into());
         }
-        if self.recovery.failures == FAILURES_BEFORE_ESCAPING {
+        if self.recovery.failures() == FAILURES_BEFORE_ESCAPING {
+            cx.decide(format_args!("escape all control characters: offset {offset} keeps failing"));
             peer.framing.escaper.add_controls(true);
         }
         cx.ledger.count_retry();
         Ok(())
     }
 
-    /// A receiver that does not take holes keeps asking for their start, or for less.
-    fn refuse_hole(&mut self, offset: u64) {
-        if let Some((_, asked)) = self.recovery.hole.as_mut().filter(|(start, _)| offset <= *start)
-        {
-            *asked = asked.saturating_add(1);
-            self.leaves_holes &= *asked < 2;
-        }
-    }
-
-    fn go_back(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64, good: u64) {
+    /// Goes back to `offset`, `good` bytes past the last such place.
+    fn rewind(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64, good: u64) {
         // A purge may cut a header short, which rz does not survive. On a line that is known to be
         // bad, headers are close together and little is in flight, so it is not worth that.
-        cx.signal = peer.pacer.is_calm().then_some(Signal::Purge);
+        cx.signal = peer.pacer.is_clean().then_some(Signal::Purge);
         let len = self.subpacket_len(cx, peer);
         if matches!(self.frame, Frame::Writing { .. })
-            && self.terms.tag.is_none()
+            && !self.terms.agreement.is_with_our_own()
             && peer.framing.escaper.mimics_headers()
         {
             // The subpacket is useless now, and must not end within a false header either.
-            cx.outbox.push(&[ZPAD; 10]);
+            cx.outbox.push(&HEADER_FILLER);
         }
-        self.abandon(cx, peer);
-        let lag =
-            peer.pacer.rewind(cx.outbox.total(), good, offset.saturating_sub(self.confirmed), len);
-        let recovery = &mut self.recovery;
-        (recovery.echoes_until, recovery.wire) = (cx.now.after(lag), Some(cx.outbox.total()));
-        (recovery.in_doubt, recovery.may_jump) = (false, false);
-        (self.offset, self.confirmed, self.hold) = (offset, offset, Hold::None);
-        if core::mem::take(&mut recovery.stopped) {
-            self.paused_until = cx.now;
-        }
+        self.close_frame(cx, peer);
+        let wire = cx.outbox.total();
+        let lag = peer.pacer.note_rewind(wire, good, offset.saturating_sub(self.confirmed), len);
+        self.recovery.duplicates = Duplicates::Stale { until: cx.now.after(lag), wire };
+        self.offset = offset;
+        self.confirmed = offset;
+        self.frame = Frame::Closed;
+        self.hold = Hold::None;
+        peer.throttle.release();
         cx.report(offset, offset);
     }
+}
 
-    /// The receiver could not read a header: ZEOF, or else ZDATA, which a poke brings to light.
+/// ZNAK and silence.
+impl Stream {
+    /// The receiver could not read a header: ZEOF, or else ZDATA, which its next answer will show.
     pub fn on_nak(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> Step {
         cx.symptoms.noisy = true;
         match self.hold {
             Hold::Eof => {
-                self.count_failure(cx, peer, self.recovery.last)?;
-                self.announce_end(cx, peer);
+                self.count_failure(cx, peer, self.recovery.attempts.last)?;
+                self.send_zeof(cx, peer);
             }
             Hold::Hole(_) => {}
-            _ => self.end_subpacket(cx, peer, FrameEnd::ZCRCW),
+            _ => self.ask_for_count(cx, peer),
         }
         Ok(())
     }
 
+    /// Sends a ZCRCW, and waits.
+    fn ask_for_count(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
+        // Qodem ignores a subpacket without a header. But one that takes holes would see one here.
+        if !self.terms.sparse {
+            self.open_frame(cx, peer);
+        }
+        self.end_subpacket(cx, peer, FrameEnd::ZCRCW);
+    }
+
     /// Sets the timer, now that nothing more can be sent.
     pub fn await_answer(&mut self, cx: &mut SendCx<'_>, peer: &Peer) {
-        if cx.timer.is_armed() {
+        if cx.is_armed() {
             return;
         }
         let wire = cx.outbox.total();
-        if cx.timer.expiries() == 0 {
-            cx.watchdog.allow(peer.pacer.silent_time(wire));
+        if cx.silences() == 0 {
+            cx.allow(peer.pacer.silent_time(wire));
         }
         if self.tests_acks(peer) {
-            return cx.timer.arm_exactly(peer.pacer.test_time());
+            return cx.arm_exactly(peer.pacer.test_time());
         }
-        // On a line that has lost nothing, a late answer is more likely a slow disk.
-        let is_clean = peer.pacer.is_calm() && !cx.symptoms.noisy;
-        let margin = if is_clean { (2 * SECOND).min(cx.watchdog.longest_wait()) } else { 0 };
+        let margin = if peer.has_seen_loss(cx) { 0 } else { SLOW_DISK.min(cx.longest_wait()) };
         cx.arm(peer.pacer.answer_time(wire) + margin);
     }
 
+    /// Whether it is only the window that waits, for a receiver that may never answer a probe.
     fn tests_acks(&self, peer: &Peer) -> bool {
-        let may_withhold = self.terms.tag.is_none() && peer.pacer.acks == Acks::Untested;
-        may_withhold && matches!(self.hold, Hold::None | Hold::Starved(_))
+        !self.terms.agreement.is_with_our_own()
+            && peer.pacer.acks == Acks::Untested
+            && matches!(self.hold, Hold::None | Hold::Starved(_))
     }
 
-    /// An empty ZCRCW is the poke: a receiver in step acknowledges it, and one that is looking for
-    /// a header repeats its ZRPOS. No data is sent twice on a guess.
-    pub fn expire(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
+    pub fn on_silence(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
         if self.tests_acks(peer) {
+            cx.decide(format_args!("stream without a window: no ZCRCQ has been answered"));
             peer.pacer.acks = Acks::Withheld;
-            return cx.timer.clear();
+            return cx.note_answer();
         }
-        let acknowledges = peer.pacer.acks == Acks::Given || self.terms.tag.is_some();
-        let has_gap = self.confirmed < self.offset && acknowledges;
+        let resends = cx.silences().is_multiple_of(SILENCES_PER_RESEND);
         match self.hold {
             Hold::Hole(_) => {}
-            Hold::Eof => {
-                // A receiver that missed the frame's end is taking every ZEOF for data.
-                if (has_gap || cx.timer.expiries() > 1) && !cx.options.physio() {
-                    self.end_subpacket(cx, peer, FrameEnd::ZCRCW);
-                }
-                self.announce_end(cx, peer);
+            Hold::Eof => self.repeat_zeof(cx, peer),
+            Hold::LastAck if peer.zcrcw == Zcrcw::Untried && !peer.has_seen_loss(cx) => {
+                cx.decide(format_args!("send ZEOF unconfirmed: no ZACK has ever come"));
+                self.send_zeof(cx, peer);
             }
-            Hold::Ack if self.recovery.in_doubt && !self.terms.sparse => {
-                (self.hold, self.recovery.unbidden) = (Hold::None, true);
+            _ if resends && !self.recovery.is_in_doubt() => {
+                cx.decide(format_args!("rewind to {}: the receiver is silent", self.confirmed));
+                self.recovery.standing = Standing::Unheard;
+                self.rewind(cx, peer, self.confirmed, 0);
             }
-            _ if cx.timer.expiries().is_multiple_of(POKES_PER_RESEND)
-                && !self.recovery.in_doubt =>
-            {
-                self.recovery.unbidden = true;
-                self.go_back(cx, peer, self.confirmed, 0);
+            _ => {
+                cx.decide(format_args!("ask where the receiver stands: it is silent"));
+                self.ask_for_count(cx, peer);
             }
-            _ => self.end_subpacket(cx, peer, FrameEnd::ZCRCW),
         }
+    }
+
+    fn repeat_zeof(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
+        cx.decide(format_args!("repeat ZEOF: the receiver is silent"));
+        let acknowledges = peer.pacer.acks == Acks::Given || self.terms.agreement.is_with_our_own();
+        let may_lack_data = self.confirmed < self.offset && acknowledges;
+        // A receiver that missed the frame's end is taking every ZEOF for data, until another.
+        if (may_lack_data || cx.silences() > 1) && !cx.dialect().answers_every_frame {
+            self.end_subpacket(cx, peer, FrameEnd::ZCRCW);
+        }
+        self.send_zeof(cx, peer);
     }
 }

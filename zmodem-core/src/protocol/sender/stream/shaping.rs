@@ -1,130 +1,201 @@
 //! When a subpacket may start, how long it is and how it ends: the methods of chapter 9.
 
 use super::*;
+use crate::protocol::pacing::{SHORTEST_SUBPACKET, shortened};
+
+/// Subpackets, and so probes, in a window that the caller sets.
+const SUBPACKETS_PER_WINDOW: u32 = 4;
+/// The same in a source's reach, of which half may be unconfirmed.
+const SUBPACKETS_PER_REACH: u32 = 8;
+/// With `pace`, a subpacket takes at most this part of a second, since it goes out at once.
+const SUBPACKETS_PER_SECOND: u32 = 20;
+/// No limit makes a subpacket shorter than this.
+const LEAST_LIMIT: usize = 8;
+/// Subpackets in a frame, on a line with errors where ZCRCQ cannot be used.
+const SUBPACKETS_PER_WAIT: u64 = 4;
+/// Lengths vary by up to this much, in a cycle.
+const LENGTH_CYCLE: usize = 8;
+/// The bytes of a binary header with CRC-32.
+const HEADER_LEN: usize = 12;
+
+/// What the source has after a subpacket.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Next {
+    More,
+    Pause,
+    End,
+}
+
+/// The longest subpacket that the receiver, the caller and the source allow.
+pub fn longest_subpacket(cx: &SendCx<'_>, peer: &Peer, terms: &Terms) -> usize {
+    let options = &cx.options;
+    let longest = match options.subpacket as usize {
+        0 if options.adapts() => terms.longest_subpacket,
+        0 => terms.longest_subpacket.min(STANDARD_SUBPACKET),
+        asked if terms.agreement.is_with_our_own() => asked.min(terms.longest_subpacket),
+        asked => asked,
+    };
+    let limits = [
+        peer.segment as u32,
+        options.window / SUBPACKETS_PER_WINDOW,
+        cx.files.reach().unwrap_or(0) / SUBPACKETS_PER_REACH,
+        options.pace / SUBPACKETS_PER_SECOND,
+    ];
+    let set = limits.into_iter().filter(|&limit| limit != 0);
+    set.fold(longest, |longest, limit| longest.min((limit as usize).max(LEAST_LIMIT)))
+}
 
 /// Shortens a subpacket of `len` bytes whose end would fall within what looks like a header.
 ///
 /// While rz looks for a header it ignores parity, so data can seem to start one; if a frame end
 /// then comes, it gives up the session. A subpacket that ends just after the ZPAD starts nothing.
 pub fn clear_of_false_header(data: &[u8], len: usize) -> usize {
-    let from = len.saturating_sub(12);
-    let looks_like_a_start = |pair: &[u8]| matches!(*pair, [pad, next] if pad & 0x7f == ZPAD && (next == ZDLE | 0x80 || next & 0x7f <= 3));
+    let from = len.saturating_sub(HEADER_LEN);
+    // Escaped, the codes up to 3 come out as ZDLE and a header's letter.
+    let follows_zpad = |next: u8| next == ZDLE | 0x80 || next & 0x7f <= 3;
     tail(head(data, len), from)
         .windows(2)
-        .position(looks_like_a_start)
+        .position(|pair| matches!(*pair, [pad, next] if pad & 0x7f == ZPAD && follows_zpad(next)))
         .map_or(len, |at| from + at + 1)
 }
 
 impl Stream {
     /// Whether ZCRCQ is in use.
-    pub fn probes(cx: &SendCx<'_>, peer: &Peer) -> bool {
-        (cx.options.adapts() || cx.options.window != 0) && peer.duplex && !peer.deaf_while_storing
+    fn can_query(cx: &SendCx<'_>, peer: &Peer) -> bool {
+        (cx.options.adapts() || cx.options.window != 0)
+            && peer.duplex
+            && !peer.deaf_while_storing
+            && peer.pacer.sends_probes()
     }
 
-    pub fn subpacket_len(&self, cx: &SendCx<'_>, peer: &Peer) -> usize {
+    fn bytes_left(&self) -> u64 {
+        self.terms.size.map_or(u64::MAX, |size| size.saturating_sub(self.offset))
+    }
+
+    /// An empty probe's ZACK is the soonest sign of whether there will be any.
+    pub(super) fn opens_with_probe(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
+        Self::can_query(cx, peer)
+            && peer.pacer.acks == Acks::Untested
+            && self.bytes_left() > STANDARD_SUBPACKET as u64
+    }
+
+    pub(super) fn subpacket_len(&self, cx: &SendCx<'_>, peer: &Peer) -> usize {
         let longest = self.terms.longest_subpacket;
-        if !cx.options.adapts() || (cx.options.subpacket != 0 && peer.pacer.is_calm()) {
-            return (longest >> self.recovery.failures().saturating_sub(1).min(8))
-                .max(longest.min(32));
+        let failures = self.recovery.failures();
+        if !cx.options.adapts() || (cx.options.subpacket != 0 && peer.pacer.is_clean()) {
+            return shortened(longest, failures).min(longest);
         }
-        let len = peer.pacer.subpacket_len(longest, self.recovery.failures());
-        // Unequal lengths put the ZACK after a lost subpacket on no known boundary.
-        let varies = self.terms.tag.is_none() && !peer.pacer.is_calm() && len >= 32;
-        if varies { len - self.serial as usize % 8 } else { len }
+        let len = peer.pacer.subpacket_len(longest, failures);
+        // Unequal lengths put the count after a lost subpacket where none ended.
+        let varies = self.terms.agreement.relies_on_counting()
+            && !peer.pacer.is_clean()
+            && len >= SHORTEST_SUBPACKET;
+        if varies { len - self.serial as usize % LENGTH_CYCLE } else { len }
     }
 
     /// The most bytes that may be unconfirmed, by the caller's wish or the source's memory.
-    pub(super) fn window(&self, cx: &SendCx<'_>, peer: &Peer) -> u64 {
-        let reach =
-            cx.files.reach().filter(|_| peer.pacer.acks != Acks::Withheld).map(|reach| reach / 2);
-        [Some(cx.options.window).filter(|&window| window != 0), reach]
+    fn window(cx: &SendCx<'_>, peer: &Peer) -> u64 {
+        let asked = Some(cx.options.window).filter(|&window| window != 0);
+        let reach = cx.files.reach().filter(|_| peer.pacer.acks != Acks::Withheld);
+        [asked, reach.map(|reach| reach / 2)]
             .into_iter()
             .flatten()
             .min()
             .map_or(u64::MAX, u64::from)
     }
 
-    pub(super) fn fills_window(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
+    fn fills_window(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
         let unconfirmed = self.offset.saturating_sub(self.confirmed);
         unconfirmed != 0
-            && unconfirmed + self.terms.longest_subpacket as u64 > self.window(cx, peer)
+            && unconfirmed + self.terms.longest_subpacket as u64 > Self::window(cx, peer)
     }
 
     pub(super) fn has_room(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
-        !self.fills_window(cx, peer)
-            && (!cx.options.adapts()
-                || peer.pacer.has_room(cx.outbox.total(), self.recovery.failures()))
+        let failures = self.recovery.failures();
+        // Whatever the window, the end of the data is followed at once by its ZCRCW.
+        let is_at_end = self.bytes_left() == 0 && matches!(self.frame, Frame::Open);
+        is_at_end
+            || !self.fills_window(cx, peer)
+                && (!cx.options.adapts() || peer.pacer.has_room(cx.outbox.total(), failures))
     }
 
-    pub(super) fn keep_pace(&mut self, cx: &SendCx<'_>, written: usize) {
-        if cx.options.pace != 0 {
-            // A late caller may catch up by a few milliseconds, no more.
-            let earliest = cx.now.before(2 * MILLISECOND);
-            self.paused_until = self
-                .paused_until
-                .max(earliest)
-                .after((written as Span * SECOND).div_ceil(cx.options.pace as Span));
+    pub(super) fn end_data_subpacket(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, next: Next) {
+        let end = self.choose_end(cx, peer, next);
+        if end == FrameEnd::ZCRCW && peer.pacer.acks == Acks::NameStarts {
+            // Only for an empty subpacket does such a receiver name the end.
+            self.end_subpacket(cx, peer, FrameEnd::ZCRCG);
         }
+        self.end_subpacket(cx, peer, end);
     }
 
-    pub(super) fn choose_end(
-        &self,
-        cx: &SendCx<'_>,
-        peer: &Peer,
-        is_last: bool,
-        pauses: bool,
-    ) -> FrameEnd {
-        let in_frame = self.offset - self.frame_start;
-        let can_query = Self::probes(cx, peer);
-        let extended = self.terms.tag.is_some();
+    fn choose_end(&self, cx: &SendCx<'_>, peer: &Peer, next: Next) -> FrameEnd {
+        let agreement = self.terms.agreement;
+        let can_query = Self::can_query(cx, peer);
         // A small buffer is stored subpacket by subpacket, and nothing may arrive meanwhile.
-        let must_wait = peer.deaf_while_storing
-            && (is_last || extended || peer.segment <= STANDARD_SUBPACKET as u64);
-        // Without ZCRCQ, only a wait bounds what an error costs.
-        let blind = !can_query || peer.pacer.acks == Acks::Withheld;
-        let bounded = !can_query
-            && cx.options.adapts()
-            && !peer.pacer.is_calm()
-            && in_frame >= 4 * self.subpacket_len(cx, peer) as u64;
-        if must_wait
-            || (!is_last
-                && (bounded
-                    || (blind && self.fills_window(cx, peer))
-                    || (peer.segment != 0 && in_frame >= peer.segment)))
-        {
-            return FrameEnd::ZCRCW;
-        }
-        if is_last {
+        let stores_each = agreement.is_with_our_own() || peer.segment <= STANDARD_SUBPACKET as u64;
+        match next {
+            _ if peer.deaf_while_storing && (stores_each || next == Next::End) => FrameEnd::ZCRCW,
+            Next::End if self.confirms_end(cx, peer) => FrameEnd::ZCRCG,
             // Only the last ZACK can show that another receiver has missed a whole subpacket.
-            return if can_query && !extended && self.serial > 0 {
+            Next::End if can_query && agreement.relies_on_counting() && self.serial > 0 => {
                 FrameEnd::ZCRCQ
-            } else {
-                FrameEnd::ZCRCE
-            };
+            }
+            Next::End => FrameEnd::ZCRCE,
+            _ if self.must_wait(cx, peer) => FrameEnd::ZCRCW,
+            Next::Pause if can_query => FrameEnd::ZCRCQ,
+            _ if can_query && self.probe_is_due(cx, peer) => FrameEnd::ZCRCQ,
+            _ => FrameEnd::ZCRCG,
         }
-        if can_query && (pauses || self.probe_is_due(cx, peer)) {
-            FrameEnd::ZCRCQ
-        } else {
-            FrameEnd::ZCRCG
-        }
+    }
+
+    fn must_wait(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
+        let in_frame = self.offset - self.frame_start;
+        let can_query = Self::can_query(cx, peer);
+        // Without ZCRCQ, only a wait moves the window on, or bounds what an error costs.
+        let moves_window =
+            (!can_query || peer.pacer.acks == Acks::Withheld) && self.fills_window(cx, peer);
+        let bounds_loss = !can_query
+            && cx.options.adapts()
+            && !peer.pacer.is_clean()
+            && in_frame >= SUBPACKETS_PER_WAIT * self.subpacket_len(cx, peer) as u64;
+        moves_window || bounds_loss || (peer.segment != 0 && in_frame >= peer.segment)
     }
 
     fn probe_is_due(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
-        if self.offset.saturating_sub(self.last_probe) >= self.window(cx, peer) / 4
-            || self.fills_window(cx, peer)
-        {
+        let spacing = Self::window(cx, peer) / u64::from(SUBPACKETS_PER_WINDOW);
+        if self.offset.saturating_sub(self.last_probe) >= spacing || self.fills_window(cx, peer) {
             return true;
         }
-        let may_be_next = self.terms.tag.is_some() || !peer.pacer.is_calm() || self.is_spaced(peer);
-        cx.options.adapts() && may_be_next && peer.pacer.probe_is_due(cx.outbox.total())
+        let has_equal_lengths = self.terms.agreement.relies_on_counting() && peer.pacer.is_clean();
+        cx.options.adapts()
+            && (!has_equal_lengths || self.is_spaced(peer))
+            && peer.pacer.probe_is_due(cx.outbox.total())
     }
 
     /// Among equal subpackets, a loss shows only if probes are two or more apart, and unevenly.
     /// The first comes at once, to measure the rate, and the last subpacket is always one.
     fn is_spaced(&self, peer: &Peer) -> bool {
         let is_first = peer.pacer.acks != Acks::Given && self.serial == 0;
-        let left = self.terms.size.map_or(u64::MAX, |size| size.saturating_sub(self.offset));
         (is_first || u32::from(self.unprobed) > self.serial.count_ones() % 2)
-            && left > self.terms.longest_subpacket as u64
+            && self.bytes_left() > self.terms.longest_subpacket as u64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_subpacket_is_cut_just_after_a_zpad_that_could_start_a_header_near_its_end() {
+        let cut = |at: usize, pair: [u8; 2]| {
+            let mut data = [b'a'; 64];
+            data[at..at + 2].copy_from_slice(&pair);
+            clear_of_false_header(&data, 40)
+        };
+        assert_eq!(
+            [cut(30, [ZPAD, 1]), cut(28, [0xaa, 0x98]), cut(38, [ZPAD, 0x83])],
+            [31, 29, 39]
+        );
+        assert_eq!([cut(27, [ZPAD, 1]), cut(30, [ZPAD, 4]), cut(39, [ZPAD, 1])], [40; 3]);
     }
 }

@@ -10,7 +10,7 @@ enum Stage {
     Writing { writer: SubpacketWriter, read: usize },
 }
 
-pub struct Parcel {
+pub struct ShortFrame {
     pub header: Header,
     pub data: Bytes<MAX_INFO>,
     stage: Stage,
@@ -18,7 +18,7 @@ pub struct Parcel {
     aside: Option<Header>,
 }
 
-impl Parcel {
+impl ShortFrame {
     pub fn new() -> Self {
         Self {
             header: Header::new(FrameType::ZFILE, 0),
