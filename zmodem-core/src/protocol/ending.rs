@@ -345,11 +345,11 @@ impl Ending {
                 self.enter(Stage::Over, REST);
             }
             (_, Some(Token::Cancel)) => self.wait.quiet = REST.quiet,
-            (Stage::SigningOff(_), Some(Token::Header(header))) => {
-                if header.kind == FrameType::ZFIN {
-                    line.outbox.push(b"OO");
-                    self.enter(Stage::Trailer, REST);
-                }
+            (Stage::SigningOff(_), Some(Token::Header(header)))
+                if header.kind == FrameType::ZFIN =>
+            {
+                line.outbox.push(b"OO");
+                self.enter(Stage::Trailer, REST);
             }
             (
                 Stage::Draining { cancel: cancel @ OurCancel::Sent, .. },
