@@ -109,6 +109,7 @@ impl Scenario {
         if random.bool() {
             scenario.add_mishap(random);
         }
+        scenario.keep_cheap();
         if one_in(random, 8) {
             scenario.add_resume(random);
         }
@@ -146,6 +147,17 @@ impl Scenario {
         }
     }
 
+    /// A session's cost follows its errors, reads and writes, and a few would take most of the time.
+    fn keep_cheap(&mut self) {
+        let overflows = matches!(self.mishap, Mishap::Overflow { .. });
+        if overflows || self.noise > 1e-3 {
+            self.files[0].truncate(if overflows { 4000 } else { 1200 });
+        }
+        let size: usize = self.files.iter().map(Vec::len).sum();
+        self.read_size = if overflows { 32 } else { self.read_size.max(size / 50) };
+        self.line.write_size = self.line.write_size.max(size / 50);
+    }
+
     fn add_mishap(&mut self, random: &mut Rng) {
         let either = pick(random, &[Role::Sender, Role::Receiver]);
         let ours = [either, Role::Sender, Role::Receiver];
@@ -171,7 +183,6 @@ impl Scenario {
 
     fn overflow(&mut self, random: &mut Rng) -> Mishap {
         self.line.rate = 11_520;
-        self.read_size = 16;
         Mishap::Overflow { size: pick(random, &[256, 512, 2048]), rate: random.u64(2000..10_000) }
     }
 
@@ -305,13 +316,13 @@ fn add_full_settings(random: &mut Rng, role: Role, options: &mut Options) {
 }
 
 fn files(random: &mut Rng) -> Vec<Vec<u8>> {
-    let (count, longest) = match random.u8(..40) {
-        0..14 => (1, 3000),
-        14..21 => (1, 12_000),
-        21 => (1, 40_000),
-        22..26 => (random.usize(1..4), 2),
-        26..37 => (random.usize(2..4), 2500),
-        _ => (random.usize(5..20), 300),
+    let (count, longest) = match random.u8(..100) {
+        0..40 => (1, 2500),
+        40..52 => (1, 8000),
+        52 => (1, 30_000),
+        53..63 => (random.usize(1..4), 2),
+        63..90 => (random.usize(2..4), 1400),
+        _ => (random.usize(5..20), 200),
     };
     (0..count).map(|_| file(random, longest)).collect()
 }
@@ -321,7 +332,7 @@ fn file(random: &mut Rng, longest: usize) -> Vec<u8> {
     const AWKWARD: &[u8; 16] = b"*\x18\x11\x93@\r~hijkABC\x7f\xff";
     static LOG: LazyLock<Vec<u8>> = LazyLock::new(|| text_log(100_000));
     let mut len = random.usize(..longest);
-    if one_in(random, 6) {
+    if len > 1024 && one_in(random, 4) {
         len -= len % 1024;
     }
     let mut data = noise(len, random.u64(..));
