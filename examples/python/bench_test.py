@@ -1,28 +1,36 @@
 """A bench's own code, tested with no hardware."""
 
-from typing import Any
-
 import zmodem
 from zmodem.testing import FakeDevice, FaultyLine
 
+IMAGE = bytes(range(256)) * 200
 
-def update(port: Any, image: bytes, **faults: Any) -> bytes:
-    """Uploads `image`, and returns what the device says when told to boot it."""
-    result = zmodem.send(FaultyLine(port, **faults), ("image.bin", image))
-    if not result.leftover.endswith(b"> "):
-        port.read_until(b" ")
-    port.write(b"boot\r")
-    return bytes(port.readline().strip())
+
+def update(link: object, image: bytes) -> str:
+    """Installs `image`, and returns what the board says to that."""
+    shell = zmodem.Shell(link)
+    try:
+        shell.put(image, "/tmp/image.bin")
+    except zmodem.PeerFileError as error:
+        return str(error)
+    return shell.run("flash /tmp/image.bin").output
 
 
 def test_an_update_survives_a_noisy_line() -> None:
-    """One byte in 10,000 is damaged, in the same places on every run."""
-    image = bytes(range(256)) * 200
-    device = FakeDevice(commands={"boot": "ok"})
-    assert update(device, image, seed=7, rate=500_000, flips=1e-4) == b"ok"
-    assert device.files == {"image.bin": image}
+    """One byte in 10,000 is damaged."""
+    device = FakeDevice(commands={"flash /tmp/image.bin": "ok"})
+    assert update(FaultyLine(device, seed=7, rate=500_000, flips=1e-4), IMAGE) == "ok\n"
+    assert device.files == {"/tmp/image.bin": IMAGE}
+
+
+def test_nothing_is_flashed_from_a_full_disk() -> None:
+    """`rz` does not notice, but the checksum does."""
+    device = FakeDevice(capacity=1000)
+    assert "No space left" in update(device, IMAGE)
+    assert device.history == []
 
 
 if __name__ == "__main__":
     test_an_update_survives_a_noisy_line()
+    test_nothing_is_flashed_from_a_full_disk()
     print("passed")

@@ -1,14 +1,12 @@
-"""upload.py PORT FILE: sends a file to a device with a shell on a serial console."""
+"""upload.py PORT FILE PATH: puts a file on a board with a shell on its serial console."""
 
 import sys
 
-import serial
 import zmodem
 
-with serial.Serial(sys.argv[1], 115200, timeout=5) as port:
-    # A sender begins by typing `rz`, which starts the device's receiver.
-    result = zmodem.send(port, sys.argv[2], progress=lambda p: print(p.confirmed, end="\r"))
-    for file in result.files:
-        print(file.name, file.outcome)
-    # The port is still open. Console text that was read is in result.preamble and .leftover.
-    port.write(b"sync\r")
+port, file, path = sys.argv[1:]
+with zmodem.Shell(zmodem.Port(port, baud=115200)) as shell:
+    # With rz if the board has it, else as text. Any failure raises, and leaves the old file.
+    copy = shell.put(file, path, progress=lambda p: print(p.confirmed, end="\r"))
+    print(f"{copy.size} bytes with {copy.method}, verified: {copy.verified}")
+    print(shell.run("uname -r").output, end="")

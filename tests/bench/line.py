@@ -35,6 +35,18 @@ def _deliver(wire, target):
         target.shutdown(socket.SHUT_WR)
 
 
+def join(ports, round_trip, flips, seed):
+    """Runs the line between two sockets until they close."""
+    for way, (source, target) in enumerate([ports, ports[::-1]]):
+        wire, chance = queue.SimpleQueue(), random.Random(2 * seed + way)
+        jobs = (
+            (_accept, (source, wire, round_trip / 2, flips, chance)),
+            (_deliver, (wire, target)),
+        )
+        for job, arguments in jobs:
+            threading.Thread(target=job, args=arguments, daemon=True).start()
+
+
 def seconds_on_line(commands, folders, round_trip, flips, seed, limit):
     """How long the two programs take, or None if they fail or pass the limit."""
     with contextlib.ExitStack() as stack:
@@ -50,14 +62,7 @@ def seconds_on_line(commands, folders, round_trip, flips, seed, limit):
                 )
             stack.callback(programs[-1].kill)
             ports.append(stack.enter_context(port))
-        for way, (source, target) in enumerate([ports, ports[::-1]]):
-            wire, chance = queue.SimpleQueue(), random.Random(2 * seed + way)
-            jobs = (
-                (_accept, (source, wire, round_trip / 2, flips, chance)),
-                (_deliver, (wire, target)),
-            )
-            for job, arguments in jobs:
-                threading.Thread(target=job, args=arguments, daemon=True).start()
+        join(ports, round_trip, flips, seed)
         while None in (codes := [program.poll() for program in programs]):
             if time.monotonic() - began > limit:
                 return None

@@ -1,16 +1,13 @@
 """The files in examples/python, and the code in the manual's Python pages."""
 
-import os
-import pty
 import re
 import shlex
 import subprocess
 import sys
-import tty
 
 import pytest
 import zmodem
-from harness import ROOT, ZMODEM, ZSEND, contents, in_thread, noise, peer
+from harness import ROOT, ZMODEM, ZSEND, noise, peer
 from zmodem.testing import FakeDevice
 
 DATA = noise(100_000)
@@ -28,20 +25,6 @@ def file(tmp_path):
     path = tmp_path / "f"
     path.write_bytes(DATA)
     return path
-
-
-def test_upload_sends_a_file_and_goes_on_with_the_console(file):
-    master, slave = pty.openpty()
-    tty.setraw(slave)
-    received = in_thread(zmodem.receive, master)
-    assert run("upload.py", os.ttyname(slave), file).stdout.endswith("100000\nf done\n")
-    assert contents(received.result()) == {"f": DATA}
-    typed = received.result().leftover
-    while not typed.endswith(b"\r"):
-        typed += os.read(master, 99)
-    assert typed.endswith(b"sync\r")
-    os.close(master)
-    os.close(slave)
 
 
 def test_fetch_async_receives_from_several_commands(file, tmp_path):

@@ -14,6 +14,9 @@ from ._sessions.files import Files
 from ._sessions.roles import Receiver, Sender, Zterm
 from ._sessions.session import Session
 from ._sessions.transfer import receive, receive_async, send, send_async
+from ._shell.command import CommandResult
+from ._shell.copying import CopyResult
+from ._shell.shell import Shell
 from ._values.choices import Existing
 from ._values.errors import (
     AbandonedError,
@@ -69,6 +72,8 @@ __all__ = [
     "ClosedError",
     "Command",
     "CommandDone",
+    "CommandResult",
+    "CopyResult",
     "CorruptError",
     "Detection",
     "Detector",
@@ -99,6 +104,7 @@ __all__ = [
     "Sender",
     "Session",
     "SevenBitPathError",
+    "Shell",
     "SkippedError",
     "StrippedZdleError",
     "StuckError",

@@ -22,6 +22,8 @@ from .._values.text import printable
 _SUBCOMMANDS = {
     "send": "send files",
     "receive": "receive files",
+    "put": "put a file on a board, through its shell",
+    "get": "get a file from a board, through its shell",
     "trace": "print a trace or a raw capture as frames",
     "ports": "list the serial ports",
     "check": "test another implementation of ZMODEM",

@@ -70,14 +70,14 @@ def port(args: argparse.Namespace) -> Port | None:
     return None if args.port is None else Port(args.port, **settings)
 
 
-def add_port(parser: argparse.ArgumentParser, instead: str) -> None:
+def add_port(parser: argparse.ArgumentParser, instead: str = "") -> None:
     """Adds the flags that `port` reads."""
     group = parser.add_argument_group("serial port", argument_default=argparse.SUPPRESS)
     group.add_argument(
         "--port",
         default=None,
         metavar="NAME",
-        help=f"a serial port or a pyserial URL, to use instead of {instead}",
+        help="a serial port or a pyserial URL" + (instead and f", to use instead of {instead}"),
     )
     group.add_argument("--baud", type=int, metavar="N", help="(115200)")
     group.add_argument("--data-bits", type=int, choices=(5, 6, 7, 8), help="(8)")
@@ -97,6 +97,11 @@ def add_transfer(parser: argparse.ArgumentParser, role: Role) -> None:
         if option.about.has_flag:
             flag, settings = _flag(option)
             group.add_argument(flag, dest=option.name, **settings)
+    add_output(parser)
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    """Adds the flags that choose what is printed."""
     group = parser.add_argument_group("output")
     group.add_argument("--json", help="print the result as JSON", action="store_true")
     group.add_argument("-q", "--quiet", help="print only errors", action="store_true")

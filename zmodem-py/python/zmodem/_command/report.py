@@ -61,7 +61,7 @@ def _note(event: Event) -> str | None:
     return None
 
 
-def _error_as_json(error: ZmodemError | None) -> dict[str, object] | None:
+def error_as_json(error: ZmodemError | None) -> dict[str, object] | None:
     if error is None:
         return None
     fields = {"offset": error.offset, "os_error": error.os_error}
@@ -73,7 +73,7 @@ def _file_as_json(file: Finished) -> dict[str, object]:
         "name": file.name,
         "outcome": file.outcome,
         "skip_reason": file.skip_reason,
-        "error": _error_as_json(file.error),
+        "error": error_as_json(file.error),
         "bytes": file.bytes,
         "size": file.info.size,
         "retries": file.retries,
@@ -113,7 +113,7 @@ def as_json(result: Result, notes: Notes) -> dict[str, object]:
     return {
         "files": [_file_as_json(file) for file in result.files],
         "unlisted": result.unlisted,
-        "error": _error_as_json(result.error),
+        "error": error_as_json(result.error),
         "notes": notes.lines(),
         "preamble": result.preamble.decode(errors="replace"),
         "leftover": result.leftover.decode(errors="replace"),

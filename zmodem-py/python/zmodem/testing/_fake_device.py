@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-import re
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Callable
 
-from .._sessions.roles import Receiver, Sender
-from .._sessions.session import Session
 from .._values.options import Options
 from .._values.results import Result
-
-_LINE_END = re.compile(rb"\r\n?|\n")
-# What a serial driver holds before the device has to wait.
-_QUEUE = 4096
+from ._fake_console import FakeConsole
+from ._fake_system import Answer, FakeSystem
 
 
 class FakeDevice:
-    """Stands in for a pyserial port with a device on it.
+    """Stands in for a pyserial port with a shell on it, for `Shell` and for a dialogue of your own.
 
-    Its console knows `rz`, which receives into `files`; `sz NAME...`, which sends from them; and
-    `commands`, which maps a line to its answer or to a function that gives one. It prints `prompt`
-    after each. `options` are those of its transfers.
+    Its console knows `rz`, which receives into `files`; `sz NAME...`, which sends from them; `cat`,
+    `echo`, `rm`, `sync`, `true` and `false`; and `commands`, which maps a line to its answer, to a
+    `(status, answer)` pair, or to a function that gives either. It prints `prompt` after each, and
+    with `echo` what is typed. `options` are those of its transfers.
+
+    `rz` has the habits of lrzsz's. It skips a file that exists unless it or the sender is told to
+    overwrite, and one in a folder that is in `read_only`. It says nothing when `files` outgrow
+    `capacity` bytes, and stores what fits. It discards what is typed while it exits.
     """
 
     files: dict[str, bytes]
-    """What the device holds."""
+    """What the device holds, by path."""
     history: list[str]
-    """Each line that was typed."""
+    """Each line that was typed, and each command of `Shell.run`."""
     results: list[Result]
     """How each transfer ended, as the device saw it."""
     timeout: float | None
@@ -40,18 +40,22 @@ class FakeDevice:
         self,
         files: Mapping[str, bytes] | None = None,
         *,
-        commands: Mapping[str, str | Callable[[], str]] | None = None,
+        commands: Mapping[str, Answer | Callable[[], Answer]] | None = None,
         prompt: bytes = b"> ",
         options: Options | None = None,
+        echo: bool = False,
+        capacity: int | None = None,
+        read_only: Iterable[str] = (),
     ) -> None:
-        self.files, self.history, self.results = dict(files or {}), [], []
-        self.timeout, self.is_open = 1.0, True
-        self._commands, self._prompt = dict(commands or {}), prompt
-        self._options: Options = options or {}
+        self.files = dict(files or {})
+        self.history = []
+        self.results = []
+        self.timeout = 1.0
+        self.is_open = True
         self._changed = threading.Condition()
-        self._typed = b""
-        self._output = bytearray()
-        self._session: Session | None = None
+        system = FakeSystem(self, dict(commands or {}), options or {}, capacity, read_only)
+        self._console = FakeConsole(system, prompt, echo)
+        self._output = self._console.output
 
     def __enter__(self) -> FakeDevice:
         return self
@@ -66,8 +70,8 @@ class FakeDevice:
     def write(self, data: bytes) -> int:
         """Types `data`, or passes it to the transfer that is running."""
         with self._changed:
-            self._typed += data
-            self._advance()
+            self._check_open()
+            self._console.type(bytes(data))
             self._changed.notify_all()
         return len(data)
 
@@ -120,44 +124,10 @@ class FakeDevice:
             return data
 
     def _advance(self) -> None:
+        """Lets the device work while someone waits for its output."""
+        self._check_open()
+        self._console.advance(is_awaited=True)
+
+    def _check_open(self) -> None:
         if not self.is_open:
             raise OSError("the port is closed")
-        while self._run_transfer() and (line_end := _LINE_END.search(self._typed)):
-            line, self._typed = self._typed[: line_end.start()], self._typed[line_end.end() :]
-            self._obey(line.decode(errors="replace").strip())
-
-    def _run_transfer(self) -> bool:
-        """Returns whether the console is free."""
-        if self._session is None:
-            return True
-        typed, self._typed = self._typed, b""
-        self._session.feed(typed)
-        while output := self._session.take_output(max(0, _QUEUE - len(self._output))):
-            self._output += output
-        result = self._session.result
-        if result is None:
-            return False
-        self.files.update({file.name: file.data for file in result.files if file.data is not None})
-        self.results.append(result)
-        self._session, self._typed = None, result.leftover
-        self._output += self._prompt
-        return True
-
-    def _obey(self, line: str) -> None:
-        self.history.append(line)
-        verb, *names = line.split() or [""]
-        missing = [name for name in names if name not in self.files]
-        if line in self._commands:
-            answer = self._commands[line]
-            self._say(answer if isinstance(answer, str) else answer())
-        elif verb == "rz":
-            self._session = Receiver(**self._options)
-        elif verb == "sz" and names and not missing:
-            self._session = Sender([(name, self.files[name]) for name in names], **self._options)
-        elif verb == "sz":
-            self._say(f"sz: no such file: {' '.join(missing)}")
-        else:
-            self._say(line and f"unknown command: {line}")
-
-    def _say(self, text: str) -> None:
-        self._output += (text and text + "\r\n").encode() + self._prompt
