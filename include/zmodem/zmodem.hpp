@@ -428,6 +428,8 @@ public:
     }
 
 private:
+    friend class Terminal;
+
     /// What the callbacks reach. It stays put when the session moves.
     struct State {
         Options options;
@@ -648,6 +650,113 @@ private:
     }
 
     zmodem_detector detector_;
+};
+
+/// A `zmodem_screen`. `show` is required.
+struct Screen {
+    std::function<void(std::string_view text)> show;
+    std::function<void(int question)> ask = {};
+    /// `failure` is nullptr if every file is done or skipped.
+    std::function<void(const Error *failure)> ended = {};
+};
+
+/// A `zmodem_terminal`, freed with the object.
+class Terminal {
+public:
+    explicit Terminal(Screen screen) : screen_(std::move(screen)) {
+        zmodem_screen table{};
+        table.struct_size = sizeof table;
+        table.user = this;
+        if (screen_.show)
+            table.show = [](void *user, const void *text, size_t size) {
+                self(user).trap_.guard([&] { self(user).screen_.show(detail::view(text, size)); });
+            };
+        if (screen_.ask)
+            table.ask = [](void *user, int question) {
+                self(user).trap_.guard([&] { self(user).screen_.ask(question); });
+            };
+        table.ended = [](void *user, const zmodem_error *result) {
+            self(user).trap_.guard([&] { self(user).end(*result); });
+        };
+        trap_.construct(zmodem_terminal_new(&handle_, &table));
+    }
+
+    Terminal(const Terminal &) = delete;
+    Terminal &operator=(const Terminal &) = delete;
+
+    ~Terminal() {
+        zmodem_terminal_free(handle_);
+        forget_session();
+    }
+
+    /// A `ZMODEM_TERMINAL_*`.
+    int state() { return check(zmodem_terminal_state(handle_)); }
+
+    Status feed(uint64_t now_ms, std::string_view input) {
+        return status(zmodem_terminal_feed(handle_, now_ms, input.data(), input.size()));
+    }
+
+    /// Returns how much of `output` was filled.
+    size_t take_output(uint64_t now_ms, void *output, size_t room) {
+        size_t size = 0;
+        check(zmodem_terminal_take_output(handle_, now_ms, output, room, &size));
+        return size;
+    }
+
+    int take_signal() { return check(zmodem_terminal_take_signal(handle_)); }
+
+    std::optional<uint64_t> deadline() {
+        uint64_t due = ZMODEM_UNKNOWN;
+        check(zmodem_terminal_deadline(handle_, &due));
+        return due == ZMODEM_UNKNOWN ? std::nullopt : std::optional(due);
+    }
+
+    /// Answers the question with a new `Session::receiver` or `Session::sender`.
+    Status start(Session session) {
+        zmodem_error error;
+        const int code = zmodem_terminal_start(handle_, session.get(), &error);
+        if (code != ZMODEM_OK)
+            return session.status(code, &error);
+        // An exception of the last session's callbacks may not have been rethrown yet.
+        std::optional<Session> last = std::exchange(session_, std::move(session));
+        return last ? last->status(ZMODEM_OK) : Status();
+    }
+
+    /// The running session, to reply, skip or add paths; or nullptr.
+    Session *session() { return session_ && session_->get() ? &*session_ : nullptr; }
+
+    Status dismiss() { return status(zmodem_terminal_dismiss(handle_)); }
+    Status cancel() { return status(zmodem_terminal_cancel(handle_)); }
+    Status disconnect(int cause) { return status(zmodem_terminal_disconnect(handle_, cause)); }
+
+private:
+    static Terminal &self(void *user) { return *static_cast<Terminal *>(user); }
+
+    /// The C terminal frees its session. The callbacks stay, since it may still call them.
+    void forget_session() {
+        if (session_)
+            session_->state_->handle = nullptr;
+    }
+
+    void end(const zmodem_error &result) {
+        forget_session();
+        const Error failure(result);
+        if (screen_.ended)
+            screen_.ended(result.code == ZMODEM_OK ? nullptr : &failure);
+    }
+
+    int check(int code) {
+        if (session_)
+            session_->check(ZMODEM_OK);
+        return trap_.check(code);
+    }
+
+    Status status(int code) { return trap_.status(check(code)); }
+
+    Screen screen_;
+    detail::Trap trap_;
+    std::optional<Session> session_;
+    zmodem_terminal *handle_ = nullptr;
 };
 
 #if !ZMODEM_EXCEPTIONS

@@ -7,6 +7,7 @@
 //! | [`wire`] | Bytes to frames and back |
 //! | `protocol` (private) | The state machines: ZMODEM's two roles, ZTERM, X/YMODEM |
 //! | [`Session`] | Their public face: [`Sender`], [`Receiver`], [`Zterm`]; and the [`Detector`] |
+//! | `terminal` | A detector and its sessions as one object, for a terminal program (feature `full`) |
 //! | [`link`] | A blocking loop that runs a session over a read and a write |
 //! | `files` | Sources and sinks for real files (feature `std`) |
 //! | `sim` | Two sessions on a faulty line with a virtual clock (feature `sim`) |

@@ -49,11 +49,16 @@ pub trait Session: sealed::Sealed {
 }
 
 mod sealed {
-    pub trait Sealed {}
+    /// What a `Terminal` needs of a session.
+    pub trait Sealed {
+        /// Gives it a terminal's ending, unless it has begun or cannot answer `detection`.
+        #[cfg(feature = "full")]
+        fn join_terminal(&mut self, detection: crate::detector::Detection) -> bool;
+    }
 }
 
 macro_rules! impl_session {
-    ($name:ident<$($param:ident: $bound:ident),*>, $files:ident) => {
+    ($name:ident<$($param:ident: $bound:ident),*>, $files:ident $(, answers $detection:ident)?) => {
         impl<$($param: $bound),*> $name<$($param),*> {
             /// The observer.
             pub fn observer(&self) -> &O {
@@ -66,7 +71,13 @@ macro_rules! impl_session {
             }
         }
 
-        impl<$($param: $bound),*> sealed::Sealed for $name<$($param),*> {}
+        impl<$($param: $bound),*> sealed::Sealed for $name<$($param),*> {
+            #[cfg(feature = "full")]
+            fn join_terminal(&mut self, detection: crate::detector::Detection) -> bool {
+                [$(crate::detector::Detection::$detection)?].contains(&detection)
+                    && self.engine.join_terminal()
+            }
+        }
 
         impl<$($param: $bound),*> Session for $name<$($param),*> {
             fn feed(&mut self, now: Instant, input: &[u8]) -> usize {
@@ -144,7 +155,7 @@ impl<S: Source, O: Observer> Sender<S, O> {
     }
 }
 
-impl_session!(Sender<S: Source, O: Observer>, source);
+impl_session!(Sender<S: Source, O: Observer>, source, answers Upload);
 
 /// The end that receives files.
 pub struct Receiver<K, O = ()> {
@@ -177,7 +188,7 @@ impl<K: Sink, O: Observer> Receiver<K, O> {
     }
 }
 
-impl_session!(Receiver<K: Sink, O: Observer>, sink);
+impl_session!(Receiver<K: Sink, O: Observer>, sink, answers Download);
 
 /// Physio-Control's ZTERM mode: messages in both directions at the start of a ZMODEM session.
 ///

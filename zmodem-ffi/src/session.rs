@@ -3,7 +3,7 @@
 use core::ffi::{c_int, c_void};
 use core::mem::MaybeUninit;
 
-use zmodem_core::{ErrorKind, Role, Signal, Zterm};
+use zmodem_core::{Error, ErrorKind, Instant, Role, Signal, Zterm};
 
 use crate::blocking;
 use crate::boundary::{UNKNOWN, bytes, bytes_mut, choose, guard, instant, invalid, lend, required};
@@ -144,12 +144,14 @@ pub unsafe extern "C" fn zmodem_session_take_output(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn zmodem_session_take_signal(session: *mut zmodem_session) -> c_int {
     // SAFETY: the header's contract.
-    unsafe {
-        with(session, |end| match end.take_signal() {
-            Some(Signal::Break) => Ok(ZMODEM_SIGNAL_BREAK),
-            Some(Signal::Purge) => Ok(ZMODEM_SIGNAL_PURGE),
-            _ => Ok(ZMODEM_SIGNAL_NONE),
-        })
+    unsafe { with(session, |end| Ok(signal_number(end.take_signal()))) }
+}
+
+pub(crate) fn signal_number(signal: Option<Signal>) -> c_int {
+    match signal {
+        Some(Signal::Break) => ZMODEM_SIGNAL_BREAK,
+        Some(Signal::Purge) => ZMODEM_SIGNAL_PURGE,
+        _ => ZMODEM_SIGNAL_NONE,
     }
 }
 
@@ -163,11 +165,15 @@ pub unsafe extern "C" fn zmodem_session_deadline(
     // SAFETY: the header's contract.
     unsafe {
         with(session, |end| {
-            let micros = end.deadline().map(|due| due.as_micros()).filter(|&due| due != u64::MAX);
-            required(deadline_ms)?.write(micros.map_or(UNKNOWN, |micros| micros.div_ceil(1000)));
+            required(deadline_ms)?.write(deadline_in_ms(end.deadline()));
             Ok(())
         })
     }
+}
+
+pub(crate) fn deadline_in_ms(deadline: Option<Instant>) -> u64 {
+    let micros = deadline.map(Instant::as_micros).filter(|&due| due != u64::MAX);
+    micros.map_or(UNKNOWN, |micros| micros.div_ceil(1000))
 }
 
 /// Returns `ZMODEM_RUNNING`, which leaves `error` alone; or how the session ended. 0 means that
@@ -245,11 +251,13 @@ pub unsafe extern "C" fn zmodem_session_disconnect(
     cause: c_int,
 ) -> c_int {
     // SAFETY: the header's contract.
-    unsafe {
-        with(session, |end| match ErrorKind::from_code(cause) {
-            Some(kind @ (ErrorKind::Closed | ErrorKind::Link)) => Ok(end.disconnect(kind.into())),
-            _ => Err(invalid("unknown value of cause")),
-        })
+    unsafe { with(session, |end| Ok(end.disconnect(disconnection(cause)?))) }
+}
+
+pub(crate) fn disconnection(cause: c_int) -> Result<Error, Error> {
+    match ErrorKind::from_code(cause) {
+        Some(kind @ (ErrorKind::Closed | ErrorKind::Link)) => Ok(kind.into()),
+        _ => Err(invalid("unknown value of cause")),
     }
 }
 

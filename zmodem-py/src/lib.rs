@@ -13,6 +13,7 @@ mod options;
 mod pauses;
 mod serial;
 mod session;
+mod terminal;
 mod wire;
 
 /// The native part of the package. Nothing in it is public.
@@ -29,6 +30,8 @@ mod _native {
     use crate::serial::{Serial, ports};
     #[pymodule_export]
     use crate::session::Session;
+    #[pymodule_export]
+    use crate::terminal::Terminal;
     #[pymodule_export]
     use crate::wire::{
         Decoder, Detector, encode_file_info, encode_header, encode_subpacket, parse_file_info,

@@ -86,6 +86,14 @@ impl<M: Machine> Engine<M> {
         over.then(|| self.common.ledger.failure.map_or(Ok(()), Err))
     }
 
+    /// Gives the session a terminal's ending, unless it has begun.
+    #[cfg(feature = "full")]
+    pub fn join_terminal(&mut self) -> bool {
+        let is_new = self.common.origin.is_none() && !self.common.at_terminal;
+        self.common.at_terminal |= is_new;
+        is_new
+    }
+
     pub fn leftover(&self) -> &[u8] {
         self.common.ending.as_ref().map_or(&[], Ending::leftover)
     }
@@ -183,7 +191,9 @@ impl<M: Machine> Running<'_, M> {
     }
 
     pub fn cancel(mut self) {
-        match &mut self.cx.ending {
+        match &mut self.cx.common.ending {
+            // To hurry a terminal's ending would show file data.
+            Some(_) if crate::FULL && self.cx.common.at_terminal => {}
             Some(ending) => ending.stop(),
             None => self.prompt(Err(ErrorKind::Cancelled.into())),
         }

@@ -1,0 +1,1 @@
+"""Transfers within a terminal program."""
