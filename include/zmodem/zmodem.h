@@ -397,6 +397,18 @@
 /** The far end runs a receiver: start a sender. */
 #define ZMODEM_DETECTION_UPLOAD 2
 
+/** The terminal shows what comes. Only now should the user's keys go to the far end. */
+#define ZMODEM_TERMINAL_TEXT 0
+
+/** The far end runs a sender, and the terminal waits for an answer. */
+#define ZMODEM_TERMINAL_DOWNLOAD 1
+
+/** The far end runs a receiver, and the terminal waits for an answer. */
+#define ZMODEM_TERMINAL_UPLOAD 2
+
+/** A transfer runs. */
+#define ZMODEM_TERMINAL_TRANSFER 3
+
 /** The session goes on. */
 #define ZMODEM_BOOT_BUSY 1
 
@@ -534,6 +546,9 @@
 
 /** One end of a transfer, driven by the caller. */
 typedef struct zmodem_session zmodem_session;
+
+/** Shows a far end's text, and runs the transfers that it starts. Not in the small build. */
+typedef struct zmodem_terminal zmodem_terminal;
 
 /**
  * A byte stream to the peer, for the blocking calls. They use it in place, so it must stay put
@@ -983,6 +998,31 @@ typedef struct zmodem_detector {
     uint64_t private_state[32];
 } zmodem_detector;
 
+/** What a terminal tells its program. */
+typedef struct zmodem_screen {
+    /** `sizeof(zmodem_screen)`. */
+    size_t struct_size;
+    /** Passed to each callback. */
+    void *user;
+    /** Shows the far end's text. Required. */
+    void (*show)(void *user, const void *text, size_t size);
+    /**
+     * Asks the user about a `ZMODEM_TERMINAL_DOWNLOAD` or a `ZMODEM_TERMINAL_UPLOAD`. The answer
+     * may be given later, or from within this callback. `ZMODEM_TERMINAL_TEXT` withdraws the
+     * question: the far end has given up, or its header was only part of a text.
+     */
+    void (*ask)(void *user, int question);
+    /**
+     * The transfer that was asked about is over, or was refused by either side. A `code` of 0
+     * means that every file is done or skipped. The text that follows it is shown next.
+     */
+    void (*ended)(void *user, const zmodem_error *result);
+} zmodem_screen;
+
+/** A `zmodem_screen` with every default. */
+#define ZMODEM_SCREEN_INIT \
+    {sizeof(zmodem_screen), 0, 0, 0, 0}
+
 /**
  * A receiver of one image, for a boot loader: about 3 KiB of code, and no heap, clock or callback.
  * It needs no freeing.
@@ -1326,6 +1366,85 @@ int zmodem_detector_header(zmodem_detector *detector, const void **data, size_t 
  * last until the detector is next fed.
  */
 int zmodem_detector_dismiss(zmodem_detector *detector, const void **data, size_t *size);
+
+/**
+ * Makes a terminal, which copies `screen`. End with `zmodem_terminal_free`.
+ *
+ * It sends nothing before a question is answered. After a cancel or a failure it shows no file
+ * data; if the far end's prompt was lost among the data, it types Ctrl-C to get another.
+ */
+int zmodem_terminal_new(zmodem_terminal **terminal, const zmodem_screen *screen);
+
+/** Frees a terminal and its session, or does nothing for NULL. The far end is not told. */
+int zmodem_terminal_free(zmodem_terminal *terminal);
+
+/** Returns the `ZMODEM_TERMINAL_*` that it is in. */
+int zmodem_terminal_state(zmodem_terminal *terminal);
+
+/** Takes all of `input`, which is the far end's, split anywhere. */
+int zmodem_terminal_feed(zmodem_terminal *terminal,
+                         uint64_t now_ms,
+                         const void *input,
+                         size_t size);
+
+/**
+ * Runs the timers, then gives up to `room` bytes for the far end. Call it after every other call,
+ * whenever the line has room, and at the deadline: with a `room` of 0 while the line is full.
+ */
+int zmodem_terminal_take_output(zmodem_terminal *terminal,
+                                uint64_t now_ms,
+                                void *output,
+                                size_t room,
+                                size_t *size);
+
+/** As `zmodem_session_take_signal`. */
+int zmodem_terminal_take_signal(zmodem_terminal *terminal);
+
+/** As `zmodem_session_deadline`. */
+int zmodem_terminal_deadline(zmodem_terminal *terminal, uint64_t *deadline_ms);
+
+/**
+ * Answers a download: receives into `directory`, as `zmodem_receive_directory` does. After an
+ * error the question stands.
+ */
+int zmodem_terminal_receive(zmodem_terminal *terminal,
+                            const char *directory,
+                            const zmodem_options *options,
+                            zmodem_error *error);
+
+/**
+ * Answers an upload: sends `count` files, as `zmodem_send_paths` does. After an error, such as a
+ * path that cannot be read, the question stands.
+ */
+int zmodem_terminal_send(zmodem_terminal *terminal,
+                         const char *const *paths,
+                         size_t count,
+                         const zmodem_options *options,
+                         zmodem_error *error);
+
+/**
+ * Answers with a new session of your own, such as one with file callbacks. On success the
+ * terminal drives it, and frees it after `ended`. Until then you may still reply, skip and add
+ * paths.
+ */
+int zmodem_terminal_start(zmodem_terminal *terminal,
+                          zmodem_session *session,
+                          zmodem_error *error);
+
+/** Answers that the header was only text, as in a log that is being shown. Nothing is sent. */
+int zmodem_terminal_dismiss(zmodem_terminal *terminal);
+
+/**
+ * Refuses the transfer that is asked about, or cancels the one that runs. Otherwise, and while a
+ * transfer is already ending, it does nothing. An observer cancels by its reply instead.
+ */
+int zmodem_terminal_cancel(zmodem_terminal *terminal);
+
+/**
+ * The line has gone: a question is withdrawn, a transfer ends at once, and all that was held back
+ * is shown. `cause` is `ZMODEM_ERROR_CLOSED` or `ZMODEM_ERROR_LINK`.
+ */
+int zmodem_terminal_disconnect(zmodem_terminal *terminal, int cause);
 
 /**
  * Starts a session for an image of at most `max_size` bytes, and returns `ZMODEM_BOOT_BUSY`. It

@@ -48,15 +48,13 @@ pub type Held = Bytes<{ if BUILD.hands_back_text { 1100 } else { 6 } }>;
 const LONG_PIECE: usize = 256;
 const BEL: u8 = 0x07;
 const ESC: u8 = 0x1b;
-/// How a terminal driver echoes ZDLE.
-const ECHOED_ZDLE: &[u8] = b"^X";
 
 /// What the held text is worth once the line is quiet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     /// It is all that the far end said after the transfer, which may be nothing.
     Text,
-    /// It is text only to judge by its looks.
+    /// It is text to judge by its looks, but may not be a prompt that can be used.
     Guess,
     /// It may be file data, and a prompt may have gone with it.
     Unusable,
@@ -187,15 +185,20 @@ impl Drain {
 
     /// Judges `held`, now that the line is quiet.
     pub fn verdict(&self, held: &[u8]) -> Verdict {
-        match self.remains {
+        let verdict = match self.remains {
             _ if !BUILD.hands_back_text => Verdict::Unusable,
             Remains::Echo => Verdict::Unusable,
             Remains::Stream(stream) => stream.verdict(held),
-            // A shell has the end of our cancel sequence on its command line.
-            _ if held.windows(2).any(|pair| pair == ECHOED_ZDLE) => Verdict::Guess,
-            _ => Verdict::Text,
-        }
+            Remains::Headers | Remains::HeadersOrEcho => Verdict::Text,
+        };
+        if verdict == Verdict::Text && echoes_cancel(held) { Verdict::Guess } else { verdict }
     }
+}
+
+/// Whether a shell got our cancel sequence. A terminal driver shows its ZDLEs as `^X`, and a line
+/// editor rings the bell at its backspaces.
+fn echoes_cancel(text: &[u8]) -> bool {
+    text.windows(2).any(|pair| matches!(pair, b"^X" | [BEL, BEL]))
 }
 
 /// Whether a prompt can hold `byte`. SO and SI are part of some terminals' screen codes.
@@ -499,6 +502,15 @@ mod tests {
         assert_eq!(late(2500).as_deref(), Some(PROMPT));
         assert_eq!(late(2600), None);
         assert_eq!(late(wire.len()).as_deref(), Some(PROMPT));
+    }
+
+    #[test]
+    fn a_shells_echo_of_our_cancel_is_not_a_prompt_to_be_trusted() {
+        for drain in [Drain::of_headers(), Drain::of_stream(false)] {
+            assert_eq!(drain.verdict(b"\x1b]0;title\x07$ "), Verdict::Text);
+            assert_eq!(drain.verdict(b"^X^X^H"), Verdict::Guess);
+            assert_eq!(drain.verdict(b"\x07\x07\x07"), Verdict::Guess);
+        }
     }
 
     #[test]

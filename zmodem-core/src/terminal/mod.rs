@@ -52,6 +52,7 @@
 #![cfg(feature = "full")]
 
 mod opening;
+mod remnants;
 
 use crate::bytes::{Bytes, head, tail, tail_mut};
 use crate::detector::{Detection, Detector};
@@ -60,7 +61,10 @@ use crate::event::Signal;
 use crate::session::Session;
 use crate::time::Instant;
 use crate::wire::{BACKSPACE, ZDLE};
-use opening::{Heard, Opening, is_remnant};
+use opening::{Heard, Opening};
+use remnants::Remnants;
+
+const CTRL_U: u8 = 0x15;
 
 /// The program around a [`Terminal`]: its screen, its user and the session that the user chose.
 pub trait Host {
@@ -93,8 +97,6 @@ pub enum State {
 
 enum Phase {
     Text,
-    /// The same, but more of the far end's cancel sequences may come first. rz sends three.
-    AfterCancel,
     /// A header was found in input that is still being read, and may yet prove to be text.
     Detected(Opening),
     Asked(Opening),
@@ -110,6 +112,7 @@ enum Phase {
 pub struct Terminal {
     phase: Phase,
     detector: Detector,
+    remnants: Remnants,
     /// For the far end, from no running session: a refusal, or a session's last bytes.
     output: Bytes<256>,
 }
@@ -123,13 +126,18 @@ impl Default for Terminal {
 impl Terminal {
     /// A terminal that shows text.
     pub const fn new() -> Self {
-        Self { phase: Phase::Text, detector: Detector::new(), output: Bytes::new() }
+        Self {
+            phase: Phase::Text,
+            detector: Detector::new(),
+            remnants: Remnants::NONE,
+            output: Bytes::new(),
+        }
     }
 
     /// What it is doing.
     pub fn state(&self) -> State {
         match &self.phase {
-            Phase::Text | Phase::AfterCancel => State::Text,
+            Phase::Text => State::Text,
             Phase::Detected(opening) | Phase::Asked(opening) => State::Question(opening.direction),
             Phase::Accepted(_) | Phase::Running => State::Transfer,
         }
@@ -205,6 +213,10 @@ impl Terminal {
         if let Ok(opening) = self.question() {
             self.output.extend(&[ZDLE; 8]);
             self.output.extend(&[BACKSPACE; 10]);
+            if opening.has_text() {
+                // A program that waits is silent, so it may be a shell that gets these bytes.
+                self.output.push(CTRL_U);
+            }
             host.end(Err(ErrorKind::Cancelled.into()));
             self.show_without_frames(host, &opening);
         } else if let Some(session) = self.session(host) {
@@ -288,7 +300,8 @@ impl Terminal {
             session.result()
         });
         let result = result.unwrap_or(Err(ErrorKind::WrongState.because("its session has gone")));
-        self.phase = if result.is_ok() { Phase::Text } else { Phase::AfterCancel };
+        self.phase = Phase::Text;
+        self.remnants = if result.is_ok() { Remnants::NONE } else { Remnants::AFTER_CANCEL };
         self.detector = Detector::new();
         host.end(result);
         self.take_text(host, &leftover);
@@ -298,12 +311,6 @@ impl Terminal {
     fn take_text(&mut self, host: &mut dyn Host, mut input: &[u8]) {
         while let &[byte, ..] = input {
             let used = match &mut self.phase {
-                Phase::AfterCancel if is_remnant(byte) => 1,
-                // This may be the trailer of a header that was refused at once.
-                Phase::AfterCancel if byte == b'\r' => {
-                    host.show(b"\r");
-                    1
-                }
                 Phase::Detected(opening) | Phase::Asked(opening) => {
                     let heard = opening.push(byte);
                     self.on_heard(host, heard);
@@ -316,11 +323,13 @@ impl Terminal {
     }
 
     fn detect(&mut self, host: &mut dyn Host, input: &[u8]) -> usize {
-        let (used, detection) = self.detector.feed(input, |text| host.show(text));
-        self.phase = match detection {
-            Some(direction) => Phase::Detected(Opening::new(direction, &mut self.detector)),
-            None => Phase::Text,
-        };
+        let Self { detector, remnants, .. } = self;
+        let (used, detection) =
+            detector.feed(input, |text| remnants.filter(text, |text| host.show(text)));
+        if let Some(direction) = detection {
+            self.phase = Phase::Detected(Opening::new(direction, detector));
+            *remnants = Remnants::NONE;
+        }
         used
     }
 
@@ -347,7 +356,8 @@ impl Terminal {
     }
 
     fn show_without_frames(&mut self, host: &mut dyn Host, opening: &Opening) {
-        self.phase = Phase::AfterCancel;
+        self.phase = Phase::Text;
+        self.remnants = Remnants::AFTER_CANCEL;
         opening.without_frames(|text| host.show(text));
     }
 }

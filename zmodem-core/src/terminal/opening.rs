@@ -2,7 +2,7 @@
 
 use crate::bytes::{Bytes, head, tail};
 use crate::detector::{Detection, Detector};
-use crate::wire::{BACKSPACE, Decoder, Token, XON, ZDLE};
+use crate::wire::{Decoder, Token, XON, ZDLE};
 
 /// A program that waits for an answer only repeats its header, every ten seconds or so. This much
 /// after a header shows that it was part of a text.
@@ -77,9 +77,10 @@ impl Opening {
             rest = tail(rest, used);
         }
     }
-}
 
-/// Whether `byte` can be left of a cancel sequence, or of a hex header's trailer.
-pub fn is_remnant(byte: u8) -> bool {
-    matches!(byte, ZDLE | BACKSPACE | XON | 0x8a)
+    pub fn has_text(&self) -> bool {
+        let mut has_text = false;
+        self.without_frames(|_| has_text = true);
+        has_text
+    }
 }

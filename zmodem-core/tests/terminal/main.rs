@@ -3,5 +3,6 @@
 #![allow(clippy::type_complexity, reason = "tables of cases")]
 
 mod endings;
+mod object;
 #[path = "../support/mod.rs"]
 mod support;

@@ -17,6 +17,7 @@ from ._sessions.transfer import receive, receive_async, send, send_async
 from ._shell.command import CommandResult
 from ._shell.copying import CopyResult
 from ._shell.shell import Shell
+from ._terminal.terminal import Terminal
 from ._values.choices import Existing
 from ._values.errors import (
     AbandonedError,
@@ -109,6 +110,7 @@ __all__ = [
     "StrippedZdleError",
     "StuckError",
     "SubpacketTooLongError",
+    "Terminal",
     "TimedOutError",
     "TooLargeError",
     "TransferBack",

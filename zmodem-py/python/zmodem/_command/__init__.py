@@ -24,6 +24,7 @@ _SUBCOMMANDS = {
     "receive": "receive files",
     "put": "put a file on a board, through its shell",
     "get": "get a file from a board, through its shell",
+    "terminal": "be a terminal that answers sz and rz",
     "trace": "print a trace or a raw capture as frames",
     "ports": "list the serial ports",
     "check": "test another implementation of ZMODEM",

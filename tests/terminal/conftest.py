@@ -1,0 +1,3 @@
+from c.conftest import folders
+
+__all__ = ["folders"]
