@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 
+from .._links.faults import Closed, Failed, link_errors
 from .._links.line import Line
 from .._terminal.terminal import Question, Terminal
 from .._values.events import Event, Message, Progress
@@ -18,7 +19,7 @@ from .._values.results import Finished, Result, ZmodemError
 from .._values.text import printable
 from .bar import Bar
 from .paths_line import PathsLine
-from .transfer import file_as_line
+from .report import file_as_line
 from .tty import KEYBOARD
 
 _CTRL_C = b"\x03"
@@ -59,13 +60,12 @@ class Console:
         self._unsent = b""
 
     def run_on_port(self, line: Line) -> None:
-        """Runs until the user types Ctrl-]. A port that closes or fails is an `OSError`."""
+        """Runs until the user types Ctrl-]. A port that closes or fails is a `ZmodemError`."""
         try:
-            while _QUIT not in (keys := self._turn(line, None)):
-                self._take_keys(keys)
+            with link_errors():
+                while _QUIT not in (keys := self._turn(line, None)):
+                    self._take_keys(keys)
             self._take_keys(keys.partition(_QUIT)[0])
-        except EOFError:
-            raise OSError("the line closed") from None
         finally:
             self._leave(line, None)
             _say("\r\n")
@@ -75,7 +75,7 @@ class Console:
         try:
             while child.poll() is None or select.select([master], [], [], 0)[0]:
                 self._take_keys(self._turn(line, master))
-        except EOFError:
+        except Closed:
             pass
         finally:
             self._leave(line, master)
@@ -102,8 +102,8 @@ class Console:
         keyboard = [KEYBOARD] if self._is_busy or len(self._unsent) < _PIECE else []
         try:
             self._move(line, descriptor, keyboard)
-        except (EOFError, OSError) as error:
-            self._terminal.disconnect(error if isinstance(error, OSError) else None)
+        except (Closed, Failed) as fault:
+            self._terminal.disconnect(fault if isinstance(fault, Failed) else None)
             raise
         if not select.select(keyboard, [], [], 0)[0]:
             return b""

@@ -85,7 +85,7 @@ def _file_as_json(file: Finished) -> dict[str, object]:
     }
 
 
-def _file_as_line(file: Finished) -> str:
+def file_as_line(file: Finished) -> str:
     name = file.name or "the file"
     if file.skip_reason:
         return f"{name}: skipped, {_SKIP_REASONS[file.skip_reason]}"
@@ -124,6 +124,6 @@ def as_lines(result: Result, notes: Notes) -> Iterator[str]:
     """The notes, and a safe line for each file."""
     yield from notes.lines()
     for file in result.files:
-        yield printable(_file_as_line(file))
+        yield printable(file_as_line(file))
     if result.unlisted:
         yield f"{result.unlisted} more files were skipped or failed"

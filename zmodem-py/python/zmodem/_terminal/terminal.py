@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
 import functools
 import time
@@ -68,14 +69,16 @@ class Terminal:
         """Takes bytes from the far end, split anywhere."""
         now = time.monotonic() if now is None else now
         self._record(False, self._native.pending() + data, now)
-        self._native.feed(self._running, now, bytes(data))
+        with self._cancelling_on_error():
+            self._native.feed(self._running, now, bytes(data))
         self._deliver()
 
     def take_output(self, size: int = 4096, now: float | None = None) -> bytes:
         """Runs the timers, and returns up to `size` bytes for the far end. A full line passes 0."""
         now = time.monotonic() if now is None else now
         self._record(False, self._native.pending(), now)
-        output = self._native.take_output(self._running, now, size)
+        with self._cancelling_on_error():
+            output = self._native.take_output(self._running, now, size)
         self._record(True, output, now)
         self._deliver()
         return output
@@ -121,6 +124,9 @@ class Terminal:
     def _running(self) -> _native.Session | None:
         return self._session._native if self._session else None
 
+    def _cancelling_on_error(self) -> contextlib.AbstractContextManager[None]:
+        return self._session._cancelling_on_error() if self._session else contextlib.nullcontext()
+
     def _start(self, session: Sender | Receiver) -> None:
         if session._pending:
             raise ValueError("pending is not for a Terminal, which has the far end's bytes itself")
@@ -133,8 +139,9 @@ class Terminal:
         self._session = session
 
     def _record(self, outgoing: bool, data: bytes, now: float) -> None:
-        if self._session and data:
-            self._session._recorder.record(outgoing, data, now)
+        if self._session:
+            self._session._recorder.set_clock(now)
+            self._session._recorder.record(outgoing, data)
 
     def _deliver(self) -> None:
         """Runs the session's callbacks, and then those for what followed its end."""
