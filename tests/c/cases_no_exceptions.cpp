@@ -75,3 +75,12 @@ CASE(without_exceptions_a_failure_that_is_ignored_ends_the_program) {
     }
     CHECK(wait(&status) > 0 && WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT);
 }
+
+CASE(without_exceptions_a_terminal_returns_what_is_wrong_with_an_answer) {
+    zmodem::Terminal terminal({[](std::string_view) {}});
+    CHECK(fails(terminal.dismiss(), ZMODEM_ERROR_WRONG_STATE, ""));
+    CHECK(terminal.feed(0, "**\030B00000000000000").ok());
+    CHECK(fails(terminal.start(Session::receiver("absent")), ZMODEM_ERROR_FILE, "absent"));
+    CHECK(terminal.start(Session::receiver(".")).ok() && terminal.session());
+    CHECK(fails(zmodem::Terminal({nullptr}).cancel(), ZMODEM_ERROR_INVALID_ARGUMENT, ""));
+}

@@ -182,3 +182,31 @@ CASE(a_link_opens_a_port_and_talks_over_it) {
     }
     EQUAL(outcome([] { zmodem::Link absent{zmodem::Port("absent")}; }), ZMODEM_ERROR_LINK);
 }
+
+CASE(a_terminal_runs_one_session_after_another_and_rethrows_their_exceptions) {
+    std::string screen, stored;
+    zmodem::Sink sink = sink_into(stored);
+    zmodem::Terminal terminal({
+        [&](std::string_view text) { screen += text; },
+        [&](int) { terminal.start(zmodem::Session::receiver(sink)); },
+        [&](const zmodem::Error *failure) { screen += failure ? "[failed]" : "[done]"; },
+    });
+    uint64_t now = 0;
+    const auto converse = [&](zmodem::Session &far) {
+        char bytes[512];
+        do {
+            terminal.feed(now, {bytes, far.take_output(now, bytes, sizeof bytes)});
+            far.feed(now, {bytes, terminal.take_output(now, bytes, sizeof bytes)});
+            now++;
+        } while (terminal.session());
+    };
+    zmodem::Session first = zmodem::Session::sender(source_of_content());
+    converse(first);
+    CHECK(stored == content);
+
+    sink.write = [](uint64_t, std::string_view) { throw Thrown(); };
+    zmodem::Session second = zmodem::Session::sender(source_of_content());
+    EQUAL(outcome([&] { converse(second); }), THROWN);
+    converse(second);
+    CHECK(screen == "rz\r[done]rz\r[failed]" && terminal.state() == ZMODEM_TERMINAL_TEXT);
+}

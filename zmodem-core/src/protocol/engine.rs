@@ -1,5 +1,6 @@
 //! What is the same for every machine: the clock, output, the watchdog and the end.
 
+use super::dialect::BUILD;
 use super::ending::Ending;
 use super::ledger::Ledger;
 use super::outbox::Outbox;
@@ -193,7 +194,7 @@ impl<M: Machine> Running<'_, M> {
     pub fn cancel(mut self) {
         match &mut self.cx.common.ending {
             // To hurry a terminal's ending would show file data.
-            Some(_) if crate::FULL && self.cx.common.at_terminal => {}
+            Some(_) if BUILD.hands_back_text && self.cx.common.at_terminal => {}
             Some(ending) => ending.stop(),
             None => self.prompt(Err(ErrorKind::Cancelled.into())),
         }
