@@ -10,7 +10,7 @@ peers:
 	mk/need sz:lrzsz compress:ncompress
 
 other-peers: tests/interop/js/node_modules
-	$(CARGO) build -q -p zmodem-trials --bin zmodem2-peer
+	$(CARGO) build -q -p zmodem-trials -p zmodem-rzsz --bin zmodem2-peer
 
 tests/interop/js/node_modules: tests/interop/js/package.json
 	mk/need node:nodejs npm:npm

@@ -17,10 +17,10 @@ rzsz: rzsz-program
 install-rzsz: rzsz-program
 	mk/install-rzsz $(RZSZ) "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(MANDIR)"
 
-# Not optimised, which would take longer than the tests do.
+# Not optimised, and with the same packages as `other-peers`, so that the core is built once for both.
 rzsz-for-tests:
 	mk/need minicom:minicom picocom:picocom
-	$(CARGO) build -q -p zmodem-rzsz
+	$(CARGO) build -q -p zmodem-trials -p zmodem-rzsz --bin zmodem-rzsz
 	mk/install-rzsz $(CARGO_TARGET_DIR)/debug/zmodem-rzsz build/tests/rzsz
 
 test-ready: rzsz-for-tests
