@@ -109,16 +109,18 @@ mod system {
     use core::mem::ManuallyDrop;
     use core::time::Duration;
     use std::io;
-    use std::os::windows::io::{FromRawHandle, IntoRawHandle, RawHandle};
+    use std::os::windows::io::{AsRawHandle, FromRawHandle, IntoRawHandle, RawHandle};
 
+    use serial2::os::windows::CommTimeouts;
     use serial2::{FlowControl, SerialPort, Settings};
+    use windows_sys::Win32::Devices::Communication::{COMSTAT, ClearCommError};
     use zmodem_core::link::Link;
     use zmodem_core::{Error, ErrorKind};
 
     /// ERROR_INVALID_FUNCTION.
     pub(super) const NOT_A_PORT: i32 = 1;
-    /// A write that times out is cut off, and 0 means no limit, so a short wait is no use.
-    const WRITE_TIMEOUT: Duration = Duration::from_secs(1);
+    /// A write that times out is cut off, so a short wait is no use.
+    const WRITE_TIMEOUT_MS: u32 = 1000;
     const BREAK: Duration = Duration::from_millis(250);
 
     /// Windows lets only one program open a port.
@@ -163,13 +165,49 @@ mod system {
 
     struct PortLink(ManuallyDrop<SerialPort>);
 
-    impl Link for PortLink {
-        fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
-            moved(self.0.set_read_timeout(timeout).and_then(|()| self.0.read(buffer)))
+    impl PortLink {
+        /// How many bytes can be read at once.
+        fn waiting(&self) -> io::Result<usize> {
+            let mut errors = 0;
+            let mut status = COMSTAT::default();
+            // SAFETY: the handle is open, and both outputs are ours.
+            match unsafe { ClearCommError(self.0.as_raw_handle(), &mut errors, &mut status) } {
+                0 => Err(io::Error::last_os_error()),
+                _ => Ok(status.cbInQue as usize),
+            }
         }
 
-        fn write(&mut self, data: &[u8], _: Duration) -> Result<usize, Error> {
-            moved(self.0.set_write_timeout(WRITE_TIMEOUT).and_then(|()| self.0.write(data)))
+        /// To Windows, a timeout of 0 means none at all.
+        fn limit_waits(&self, read: Duration) -> io::Result<()> {
+            self.0.set_windows_timeouts(&CommTimeouts {
+                read_interval_timeout: 0,
+                read_total_timeout_multiplier: 0,
+                read_total_timeout_constant: read.subsec_millis().max(1),
+                write_total_timeout_multiplier: 0,
+                write_total_timeout_constant: WRITE_TIMEOUT_MS,
+            })
+        }
+
+        /// A read waits until its buffer is full, so this asks for what is there, or for one byte.
+        /// The setting that returns at the first byte cannot poll, and never times out under Wine.
+        fn read_some(&self, buffer: &mut [u8], timeout: Duration) -> io::Result<usize> {
+            let waiting = self.waiting()?;
+            if waiting == 0 && timeout.is_zero() {
+                return Err(io::ErrorKind::TimedOut.into());
+            }
+            let wanted = waiting.max(1).min(buffer.len());
+            self.limit_waits(timeout)?;
+            self.0.read(&mut buffer[..wanted])
+        }
+    }
+
+    impl Link for PortLink {
+        fn read(&mut self, buffer: &mut [u8], timeout: Duration) -> Result<usize, Error> {
+            moved(self.read_some(buffer, timeout))
+        }
+
+        fn write(&mut self, data: &[u8], timeout: Duration) -> Result<usize, Error> {
+            moved(self.limit_waits(timeout).and_then(|()| self.0.write(data)))
         }
 
         fn send_break(&mut self) {
