@@ -1,6 +1,6 @@
 # The Python package.
 
-.PHONY: python wheel demo lint-python
+.PHONY: python wheel demo test-manual lint-python
 
 MATURIN := VIRTUAL_ENV=$(abspath $(VENV)) $(VENV)/bin/maturin
 NATIVE_SOURCES := $(shell find zmodem-core/src zmodem-py/src -name '*.rs') \
@@ -17,6 +17,9 @@ wheel: $(VENV)/ready
 
 demo: python examples
 	$(VENV)/bin/python examples/python/demo.py build/zsend $(LIBRARY)
+
+test-manual: test-ready
+	RUNS=40 $(VENV)/bin/pytest -q tests/python/test_manual.py
 
 test-ready: python
 

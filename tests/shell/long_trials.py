@@ -55,7 +55,7 @@ def test_the_readmes_example_passes_forty_times(board, tmp_path):
             assert made.files() == {"f": noise(20_000, number)}
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/shell.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/shell.md"])
 def test_the_manuals_examples_of_shell_pass_forty_times(board, page, tmp_path, monkeypatch):
     made = board()
     (made.home / "tmp").mkdir()

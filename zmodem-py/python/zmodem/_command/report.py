@@ -93,8 +93,6 @@ def file_as_line(file: Finished) -> str:
         kept = f"; {file.bytes} bytes are kept in {file.stored_as}" if file.stored_as else ""
         return f"{name}: failed, {file.error}{kept}"
     line = f"{name}: done, {file.bytes} bytes"
-    if file.verified:
-        line += ", verified"
     if file.converted:
         line += ", converted"
     if file.resumed_at:

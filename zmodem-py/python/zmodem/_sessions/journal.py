@@ -59,7 +59,8 @@ class Journal:
         fields["stored_as"] = fields["stored_as"] and self._place_of(fields["stored_as"])
         file = Finished(offer.name, offer.info, **fields)
         if log.isEnabledFor(logging.INFO):
-            detail = file.error or file.skip_reason or f"{file.bytes} bytes, {file.retries} retries"
+            counts = f"{file.bytes} bytes, {file.retries} retries{', verified' * file.verified}"
+            detail = file.error or file.skip_reason or counts
             log.info("%s: %s (%s)", printable(file.name), file.outcome, detail)
         self._list(file)
         return file
