@@ -10,7 +10,8 @@
 //! count. After any trouble, we ask for all that is not confirmed once more. A full receiver would
 //! store the new copy, but flash cannot take data back. So this *second reading* is only compared
 //! with the first, by their CRC-32s. If they agree, that confirms the data too. If not, the image
-//! is lost.
+//! is lost. So it is if a header disagrees with the count of a second reading, since a line may lose
+//! the same subpacket each time.
 //!
 //! ```text
 //! 0 ............ confirmed ............ cursor ............ stored
@@ -48,6 +49,8 @@ pub struct Image {
     reading: Mark,
     /// The subpacket so far has passed `stored` with another CRC.
     differs: bool,
+    /// Where the frame that is being read began, if that was within a second reading.
+    second_start: u32,
     /// Where the last subpacket that looked like two merged ones began.
     suspect: u32,
 }
@@ -61,6 +64,7 @@ impl Image {
             stored: START,
             reading: START,
             differs: false,
+            second_start: NOWHERE,
             suspect: NOWHERE,
         }
     }
@@ -78,6 +82,12 @@ impl Image {
         offset == self.stored.offset && offset == self.cursor.offset
     }
 
+    /// Whether a header with this `offset` shows that a second reading has miscounted. One that
+    /// answers an older ZRPOS does not: it is no further than the start of this frame.
+    pub fn is_refuted_by(&self, offset: u32) -> bool {
+        offset > self.second_start && offset != self.cursor.offset
+    }
+
     /// Takes a ZDATA header, and returns whether its data is what comes next.
     ///
     /// One that answers our ZRPOS only repeats our own count. It confirms nothing new, because we
@@ -86,7 +96,11 @@ impl Image {
         if self.ends_at(offset) {
             self.confirmed = self.stored;
         }
-        self.doubt() == offset
+        let is_next = self.doubt() == offset;
+        if is_next && offset < self.stored.offset {
+            self.second_start = offset;
+        }
+        is_next
     }
 
     /// Forgets the subpacket so far, and returns the offset to go on from.
@@ -96,6 +110,7 @@ impl Image {
         }
         self.reading = self.cursor;
         self.differs = false;
+        self.second_start = NOWHERE;
         self.cursor.offset
     }
 

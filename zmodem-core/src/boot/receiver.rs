@@ -229,12 +229,22 @@ impl<'a> BootReceiver<'a> {
     fn on_header(&mut self, kind: FrameType, value: u32) {
         self.len = 0;
         match &mut self.state {
+            State::Receiving(_, image)
+                if matches!(kind, FrameType::ZDATA | FrameType::ZEOF)
+                    && image.is_refuted_by(value) =>
+            {
+                self.fail(ErrorKind::Corrupt)
+            }
             State::Receiving(flow, image) if kind == FrameType::ZDATA => {
                 if image.begin_frame(value) {
                     *flow = Flow::InStep;
-                } else {
-                    self.on_damage(ErrorKind::Stuck);
+                    return;
                 }
+                // It answers an older ZRPOS. Asking again for each such frame would never end.
+                if *flow == Flow::Due {
+                    *flow = Flow::Stale;
+                }
+                self.on_damage(ErrorKind::Stuck);
             }
             State::Receiving(_, image) if kind == FrameType::ZEOF => match value {
                 _ if value < image.stored() => self.fail(ErrorKind::Corrupt),

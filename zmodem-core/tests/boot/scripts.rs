@@ -86,6 +86,25 @@ fn a_lost_or_doubled_subpacket_fails_the_image_even_if_damage_or_silence_follows
 }
 
 #[test]
+fn a_subpacket_that_is_lost_in_both_readings_fails_the_image() {
+    let (image, mut buffer) = (noise(4000, 1), [0; 1024]);
+    let mut loader = accepting(&mut buffer, image.len());
+    let mut writes = stream_as(Encoding::Bin32, &image, 0);
+    writes.remove(2);
+    assert_eq!(loader.ask(&writes.concat()), [(T::ZRPOS, 0)]);
+    fails(loader, &writes.concat(), ErrorKind::Corrupt);
+}
+
+#[test]
+fn answers_to_older_requests_draw_one_zrpos_between_them() {
+    let mut buffer = [0; 1024];
+    let mut loader = accepting(&mut buffer, 0);
+    let answer = [bin(T::ZDATA, 0), subpacket(b"1234", ZCRCW)].concat();
+    let replies: Vec<_> = (0..6).flat_map(|_| loader.ask(&answer)).collect();
+    assert_eq!(replies, [(T::ZACK, 4), (T::ZACK, 4), (T::ZRPOS, 4)]);
+}
+
+#[test]
 fn an_overrun_that_is_told_of_is_recovered_from() {
     let (image, mut buffer) = (noise(4000, 1), [0; 1024]);
     let mut loader = accepting(&mut buffer, image.len());

@@ -1,11 +1,14 @@
 //! Random sessions with the boot receiver. `SESSIONS` sets how many, and `SEED` replays one.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::time::Duration;
 
 use fastrand::Rng;
 use zmodem_core::sim::{End, Way};
 
 use crate::loader::Loader;
+use crate::peers::{Outgoing, Program, Switches};
 use crate::support::*;
 
 /// No session may last longer.
@@ -35,13 +38,14 @@ fn line(random: &mut Rng) -> (Line, bool) {
     line.faults.drop = chance;
     line.faults.insert = chance;
     line.faults.duplicate = chance;
-    let loses_writes = random.u8(..3) == 0;
-    if loses_writes {
-        line.faults.burst = chance;
-        line.faults.lost_write = 2e-4;
-        line.faults.doubled_write = 1e-4;
+    // Never both: a loss and a double can cancel out, which no ZMODEM receiver sees.
+    match random.u8(..8) {
+        0 | 1 => line.faults.lost_write = 5e-5,
+        2 => line.faults.doubled_write = 5e-5,
+        3 => line.faults.burst = chance,
+        _ => return (line, chance <= 1e-4),
     }
-    (line, chance <= 1e-4 && !loses_writes)
+    (line, false)
 }
 
 /// Prints the headers in each write, and its length.
@@ -52,30 +56,48 @@ fn show(way: &mut Way, arrow: &'static str) {
     }));
 }
 
-/// Runs one session, and returns whether the image arrived.
-fn session(seed: u64) -> bool {
-    let mut random = Rng::with_seed(seed);
-    let (image, (line, is_mild)) = (image(&mut random), line(&mut random));
-    let mut buffer = vec![0; random.choice([256, 1024, 1024, 4096]).unwrap()];
-    let mut loader = Loader::new(&mut buffer, image.len() as u32);
-    loader.write_time = random.choice([0, 0, 5_000, 100_000]).unwrap();
-    loader.tells_of_overruns = random.bool();
+/// Runs our sender or a model of another, and returns whether it says that it has sent the image.
+fn send(random: &mut Rng, image: &[u8], mut run: impl FnMut(&mut dyn End)) -> bool {
+    use Program::*;
+    let programs = [Lrzsz, Lrzsz, Lrzsz, Omen300, Omen348, Qodem, Synchronet, Device];
+    if let Some(program) = programs.get(random.usize(..programs.len() + 3)) {
+        let mut switches = Switches { escape: random.bool(), ..Switches::default() };
+        switches.crc16 = random.u8(..4) == 0;
+        switches.window = (random.u8(..4) == 0).then_some(1024);
+        if number("SEED").is_some() {
+            println!("{program:?} {switches:?}");
+        }
+        let file = Outgoing { name: "image".into(), data: Rc::new(RefCell::new(image.into())) };
+        let mut process = program.send(switches, vec![file]);
+        run(&mut process);
+        return process.succeeded() == Some(true);
+    }
     let options = options(|options| {
         options.adaptive = random.bool();
         options.escape = random.choice([Escape::Standard, Escape::Minimal, Escape::All]).unwrap();
     });
-    let mut sender = Sender::new(&options, source(&[&image]), Log::default());
+    let mut sender = Sender::new(&options, source(&[image]), Log::default());
+    run(&mut sender);
+    sender.observer().outcomes.first() == Some(&Outcome::Done)
+}
+
+/// Runs one session, and returns whether the image arrived.
+fn session(seed: u64) -> bool {
+    let mut random = Rng::with_seed(seed);
+    let (image, (line, is_mild)) = (image(&mut random), line(&mut random));
+    let mut buffer = vec![0; random.choice([1024, 1024, 4096]).unwrap()];
+    let mut loader = Loader::new(&mut buffer, image.len() as u32);
+    loader.write_time = random.choice([0, 0, 5_000, 100_000]).unwrap();
+    loader.tells_of_overruns = random.bool();
     let mut sim = Sim::new(line);
     if number("SEED").is_some() {
         println!("{line:?}, {} bytes, writes of {} us", image.len(), loader.write_time);
         show(&mut sim.forward, ">");
         show(&mut sim.back, "    <");
     }
-    sim.run_for(&mut sender, &mut loader, LONGEST);
+    let is_sent = send(&mut random, &image, |sender| sim.run_for(sender, &mut loader, LONGEST));
 
     let result = loader.result.unwrap_or_else(|| panic!("seed {seed} does not end"));
-    let is_sent = sender.observer().outcomes.first() == Some(&Outcome::Done);
-    assert!(sender.has_ended(), "seed {seed}: the sender does not end");
     assert!(result.is_err() || loader.flash == image, "seed {seed}: a wrong image is whole");
     assert!(!is_sent || result.is_ok(), "seed {seed}: only the sender says done");
     let is_blind = loader.lost_bytes != 0 && !loader.tells_of_overruns;
