@@ -6,7 +6,8 @@ FIRMWARE_FLAGS := -mcpu=cortex-m3 -mthumb -Os -ffreestanding -nostdlib -Wl,--gc-
 	-Wl,-z,noexecstack $(WARNINGS) -Wno-unused-parameter -Iinclude -T examples/firmware/board.ld
 FIRMWARE_INPUTS := $(wildcard examples/firmware/board.*) $(HEADER) | firmware-tools
 FIRMWARE_FEATURES := long-subpackets xmodem full
-LINK_FIRMWARE = mkdir -p $(@D) && arm-none-eabi-gcc $(FIRMWARE_FLAGS) $(filter %.c,$^) $(filter %.a,$^) -o $@
+LINK_FIRMWARE = mkdir -p $(@D) && \
+	arm-none-eabi-gcc $(FIRMWARE_FLAGS) $(filter %.c,$^) $(filter %.a,$^) -o $@
 
 .PHONY: firmware firmware-features firmware-library firmware-tools
 

@@ -21,6 +21,8 @@ SHORT_IMAGE = IMAGE[-3300:]
 QEMU = "qemu-system-arm -M lm3s6965evb -nic none -display none -monitor none -no-reboot"
 UARTS = "-serial stdio -serial file:log -serial file:dump"
 
+STORE = "flash_program"
+
 # What the manual promises.
 BOOT_FLASH, BOOT_RAM, BOOT_INSTRUCTIONS = 3072, 1280, 150
 RECEIVER_FLASH = 27_451
@@ -81,17 +83,31 @@ def sections(firmware: Path) -> dict[str, tuple[int, int]]:
     return {name: (int(address), int(size)) for name, size, address in rows if size.isdigit()}
 
 
-def library_calls(firmware: Path, peer: str, *marks: str) -> list[tuple[str, int]]:
-    """Each call of the functions in `marks`, with the library's instructions up to the next."""
-    names = {row[0]: row[2] for row in table("nm", firmware) if row[2] in marks}
+def library_work(firmware: Path, flags: str, *marks: str) -> list[list[int]]:
+    """For each function in `marks`, the library's instructions from each call to the next mark.
+
+    It leaves out what comes before the first write to flash and after the last.
+    """
+    names = {row[0]: row[2] for row in table("nm", firmware) if row[2] in (*marks, STORE)}
     address, size = sections(firmware)[".zmodem.rom"]
     ranges = ",".join([f"{address}+{size}", *(f"0x{start}+2" for start in names)])
     options = subprocess.run([QEMU.split()[0], "-help"], capture_output=True, check=True).stdout
     stepping = "-singlestep" if b"-singlestep" in options else "-accel tcg,one-insn-per-tb=on"
     tracing = f"{stepping} -d exec,nochain -D trace -dfilter {ranges}"
-    trace = run(firmware, [peer], SHORT_IMAGE, tracing.split()).trace
+    trace = run(firmware, [f"sz {flags} image.bin"], SHORT_IMAGE, tracing.split()).trace
     parts = re.split(f"/({'|'.join(names)})/", trace)
-    return [(names[start], lines.count("\n")) for start, lines in zip(parts[1::2], parts[2::2])]
+    calls: list[tuple[str, int]] = []
+    stores = []
+    for start, lines in zip(parts[1::2], parts[2::2]):
+        name, count = names[start], lines.count("\n")
+        if name == STORE:
+            # A sink stores from within the library's call, which then goes on.
+            stores.append(len(calls))
+            name, before = calls.pop()
+            count += before - 1
+        calls.append((name, count))
+    between = calls[stores[0] : stores[-1]]
+    return [[count for name, count in between if name == mark] for mark in marks]
 
 
 def show_size(title: str, firmware: Path, *peers: str) -> tuple[int, int]:
@@ -102,19 +118,18 @@ def show_size(title: str, firmware: Path, *peers: str) -> tuple[int, int]:
     return flash, ram
 
 
+def show_work(title: str, counts: list[int]) -> int:
+    print(f"  {title:44}{median_high(counts):8}{max(counts):8}")
+    return max(counts)
+
+
 def show_boot_work(firmware: Path, flags: str) -> int:
-    """Prints each call's cost from the first store to the last, and returns a byte's highest."""
-    feed, output, store = "zmodem_boot_feed", "zmodem_boot_output", "flash_program"
-    calls = library_calls(
-        firmware, f"sz {flags} image.bin", feed, output, store, "zmodem_boot_tick"
-    )
-    stores = [at for at, (name, _) in enumerate(calls) if name == store]
-    calls = calls[stores[0] : stores[-1]]
-    feeds, outputs = ([count for name, count in calls if name == which] for which in (feed, output))
-    assert len(feeds) > len(SHORT_IMAGE) / 2
-    figures = (median_high(feeds), max(feeds), median_high(outputs), max(outputs))
-    print(f"  {'sz ' + flags:16}" + "".join(f"{figure:8}" for figure in figures))
-    return max(feeds)
+    marks = [f"zmodem_boot_{name}" for name in ("feed", "output", "tick")]
+    feeds, outputs, _ = library_work(firmware, flags, *marks)
+    most = show_work(f"boot receiver, a byte from sz {flags}", feeds)
+    if flags == "-e -w 1024":
+        show_work("boot receiver, a call for output", outputs)
+    return most
 
 
 def show_slow_flash(title: str, firmware: Path) -> None:
@@ -139,9 +154,11 @@ def main(built: Path, features: list[str]) -> None:
     boot_flash, boot_ram = show_size("boot receiver", built / "boot.elf")
     receiver_flash, _ = show_size("receive only", built / "receive.elf")
     show_size("both roles", built / "both.elf", "rz")
-    print("\nThe boot receiver's instructions: to feed a byte (median, most), and for output")
-    senders = ["", "-e -w 1024", "-e -w 1024 -o"]
+    print(f"\n{'instructions':46}{'median':>8}{'most':>8}")
+    senders = ["", "-e -w 1024 -o", "-e -w 1024"]
     instructions = max(show_boot_work(built / "boot.elf", flags) for flags in senders)
+    (reads,) = library_work(built / "receive.elf", "", "line_read")
+    show_work("receive only, a read of up to 32 bytes", reads)
     print("\nA flash that loses input for 20 ms at each write: bytes lost, seconds")
     show_slow_flash("boot receiver", built / "boot-slow.elf")
     show_slow_flash("receive only", built / "receive-slow.elf")

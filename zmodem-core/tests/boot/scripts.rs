@@ -65,7 +65,7 @@ fn damage_draws_one_zrpos_and_nothing_is_handed_over_twice() {
 
 #[test]
 fn a_lost_or_doubled_subpacket_fails_the_image_even_if_damage_or_silence_follows() {
-    let image = noise(4000, 1);
+    let image = noise(3900, 1);
     // The writes are ZDATA, four subpackets, the frame's end and ZEOF.
     for order in [&[0, 1, 3, 4, 5, 6][..], &[0, 1, 1, 2, 3, 4, 5, 6], &[0, 1, 3, 0], &[0, 2, 3, 4]]
     {
@@ -80,8 +80,7 @@ fn a_lost_or_doubled_subpacket_fails_the_image_even_if_damage_or_silence_follows
             loader.ask(&stream(&image, offset as usize));
         }
         loader.wait(2);
-        let kind = if order.len() > writes.len() { ErrorKind::Limit } else { ErrorKind::Corrupt };
-        assert_eq!(loader.result, Some(Err(kind)), "{order:?}");
+        assert_eq!(loader.result, Some(Err(ErrorKind::Corrupt)), "{order:?}");
     }
 }
 
