@@ -9,7 +9,6 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +20,9 @@ SHORT_IMAGE = IMAGE[-3300:]
 QEMU = "qemu-system-arm -M lm3s6965evb -nic none -display none -monitor none -no-reboot"
 UARTS = "-serial stdio -serial file:log -serial file:dump"
 
-STORE = "flash_program"
+STORE, FEED = "flash_program", "zmodem_boot_feed"
+# The boot receiver's function for the bytes of headers, which are counted apart.
+HEADER = "read_header"
 
 # What the manual promises.
 BOOT_FLASH, BOOT_RAM, BOOT_INSTRUCTIONS = 3072, 1280, 150
@@ -30,10 +31,9 @@ RECEIVER_FLASH = 27_451
 
 @dataclass
 class Run:
-    """What a firmware logged, how long the peers took, and QEMU's trace if there is one."""
+    """What a firmware logged, and QEMU's trace if there is one."""
 
     log: dict[str, int]
-    seconds: float
     trace: str
 
 
@@ -56,9 +56,7 @@ def run(
 
         with start(command, far) as board:
             try:
-                began = time.monotonic()
                 codes = [start(["timeout", "120", *peer.split()], near).wait() for peer in peers]
-                seconds = time.monotonic() - began
                 board.wait(90)
             finally:
                 board.kill()
@@ -69,7 +67,7 @@ def run(
         for copy in ["dump"] + ["readback.bin"] * ("rz" in peers):
             if (folder / copy).read_bytes() != image:
                 sys.exit(f"{firmware.name}: {copy} differs from the image")
-        return Run(log, seconds, (folder / "trace").read_text())
+        return Run(log, (folder / "trace").read_text())
 
 
 def table(tool: str, *arguments: str | Path) -> list[list[str]]:
@@ -100,6 +98,8 @@ def library_work(firmware: Path, flags: str, *marks: str) -> list[list[int]]:
     stores = []
     for start, lines in zip(parts[1::2], parts[2::2]):
         name, count = names[start], lines.count("\n")
+        if name == FEED and HEADER in lines:
+            name = HEADER
         if name == STORE:
             # A sink stores from within the library's call, which then goes on.
             stores.append(len(calls))
@@ -123,19 +123,22 @@ def show_work(title: str, counts: list[int]) -> int:
     return max(counts)
 
 
-def show_boot_work(firmware: Path, flags: str) -> int:
-    marks = [f"zmodem_boot_{name}" for name in ("feed", "output", "tick")]
-    feeds, outputs, _ = library_work(firmware, flags, *marks)
-    most = show_work(f"boot receiver, a byte from sz {flags}", feeds)
-    if flags == "-e -w 1024":
-        show_work("boot receiver, a call for output", outputs)
+def show_boot_work(firmware: Path) -> int:
+    """Returns the most instructions for a byte of a subpacket, be it data, its end or its CRC."""
+    marks = [FEED, HEADER, "zmodem_boot_output", "zmodem_boot_tick"]
+    # Escaping and acknowledgements make the most work; -o is CRC-16.
+    runs = [library_work(firmware, flags, *marks) for flags in ("-e -w 1024", "-e -w 1024 -o")]
+    data, headers, outputs, _ = (first + second for first, second in zip(*runs))
+    most = show_work("boot receiver, a byte of a subpacket", data)
+    show_work("boot receiver, a byte of a header", headers)
+    show_work("boot receiver, a call for output", outputs)
     return most
 
 
 def show_slow_flash(title: str, firmware: Path) -> None:
     for flags in ["", "-l 1024", "-w 1024"]:
-        done = run(firmware, [f"sz {flags} image.bin"], IMAGE[-8000:])
-        print(f"  {title:14}{'sz ' + flags:12}{done.log['lost']:8}{done.seconds:8.1f}   identical")
+        done = run(firmware, [f"sz {flags} image.bin"], IMAGE[-6000:])
+        print(f"  {title:14}{'sz ' + flags:12}{done.log['lost']:8}   identical")
 
 
 def check(what: str, figure: int, limit: int) -> None:
@@ -155,11 +158,10 @@ def main(built: Path, features: list[str]) -> None:
     receiver_flash, _ = show_size("receive only", built / "receive.elf")
     show_size("both roles", built / "both.elf", "rz")
     print(f"\n{'instructions':46}{'median':>8}{'most':>8}")
-    senders = ["", "-e -w 1024 -o", "-e -w 1024"]
-    instructions = max(show_boot_work(built / "boot.elf", flags) for flags in senders)
+    instructions = show_boot_work(built / "boot.elf")
     (reads,) = library_work(built / "receive.elf", "", "line_read")
     show_work("receive only, a read of up to 32 bytes", reads)
-    print("\nA flash that loses input for 20 ms at each write: bytes lost, seconds")
+    print("\nA flash that loses input for 20 ms at each write: bytes lost")
     show_slow_flash("boot receiver", built / "boot-slow.elf")
     show_slow_flash("receive only", built / "receive-slow.elf")
     check("The boot receiver's flash", boot_flash, BOOT_FLASH)

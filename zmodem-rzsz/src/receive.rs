@@ -5,8 +5,8 @@ use std::path::Path;
 
 use zmodem_core::files::{Converting, DirectorySink};
 use zmodem_core::{
-    Check, Error, ErrorKind, Event, Existing, Options, Printable, Protocol, Receiver,
-    Reply, Role, Sink,
+    Check, Error, ErrorKind, Event, Existing, Options, Printable, Protocol, Receiver, Reply, Role,
+    Sink,
 };
 
 use crate::line::Line;

@@ -40,6 +40,8 @@ const NOWHERE: u32 = u32::MAX;
 pub struct Image {
     /// The size in the offer, or 0.
     pub announced: u32,
+    /// Bytes before `stored` that are still in the buffer, to be handed over at the next header.
+    pub withheld: u16,
     confirmed: Mark,
     /// Where the next subpacket starts.
     cursor: Mark,
@@ -59,6 +61,7 @@ impl Image {
     pub const fn new(announced: u32) -> Self {
         Self {
             announced,
+            withheld: 0,
             confirmed: START,
             cursor: START,
             stored: START,
@@ -104,6 +107,7 @@ impl Image {
     }
 
     /// Forgets the subpacket so far, and returns the offset to go on from.
+    #[inline(always)]
     pub fn doubt(&mut self) -> u32 {
         if self.cursor.offset == self.stored.offset {
             self.cursor = self.confirmed;

@@ -10,7 +10,9 @@
 //!
 //! **Pace.** ZRINIT gives the size of the buffer, and leaves out CANOVIO. A sender that honours
 //! either waits while the caller stores each bufferful. lrzsz honours neither, so input may be lost
-//! then, and is asked for again like any other damage.
+//! then, and is asked for again like any other damage. A header follows ZCRCE at once, and losing
+//! that would cost a second reading of the whole frame. So that subpacket is withheld until it has
+//! come.
 //!
 //! **Time.** The caller says when a second has passed. After a whole second without a byte, the last
 //! request is repeated. Each state has a limit on its seconds, which only data renews.
@@ -147,7 +149,13 @@ impl<'a> BootReceiver<'a> {
                 }
                 None => {}
             },
-            Found::Header => self.on_header(self.reader.kind(), self.reader.value()),
+            Found::Header => {
+                let withheld = self.take_withheld();
+                self.on_header(self.reader.kind(), self.reader.value());
+                if withheld != 0 {
+                    return Step::Data(head(self.buffer, withheld.into()));
+                }
+            }
             Found::Damage => self.on_damage(ErrorKind::Stuck),
             Found::Stray(end) => self.on_landmark(end),
             Found::Cancel => self.fail(ErrorKind::PeerCancelled),
@@ -200,6 +208,12 @@ impl<'a> BootReceiver<'a> {
             State::Ended(Err(kind)) => Step::Failed(kind),
             _ => Step::Busy,
         }
+    }
+
+    #[inline(always)]
+    fn take_withheld(&mut self) -> u16 {
+        let State::Receiving(_, image) = &mut self.state else { return 0 };
+        core::mem::take(&mut image.withheld)
     }
 
     fn on_noise(&mut self, byte: u8) {
@@ -307,6 +321,10 @@ impl<'a> BootReceiver<'a> {
         }
         if let Err(kind) = image.accept(self.max_size) {
             self.fail(kind);
+            return None;
+        }
+        if end == FrameEnd::ZCRCE {
+            image.withheld = len as u16;
             return None;
         }
         if end.wants_ack() {

@@ -12,6 +12,7 @@ use super::{Encoding, FrameEnd, FrameType, XON, ZDLE, ZPAD, is_flow_control};
 
 /// A header's type and its four bytes.
 const HEADER_LEN: u8 = 5;
+const LAST_OF_HEADER: u8 = HEADER_LEN - 1;
 
 /// What a byte turned out to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -190,16 +191,16 @@ impl ByteReader {
     }
 
     fn read_header(&mut self, byte: u8, count: u8, is_hex: bool) -> Found {
-        if count < HEADER_LEN {
+        if count >= HEADER_LEN {
+            self.compare_crc(byte);
+        } else {
             self.add_to_crc(byte);
             self.remember(byte);
-        } else {
-            self.compare_crc(byte);
-        }
-        if count == 0 {
-            self.kind = FrameType(byte);
-        } else if count == HEADER_LEN - 1 {
-            self.expect_crc();
+            match count {
+                0 => self.kind = FrameType(byte),
+                LAST_OF_HEADER => self.expect_crc(),
+                _ => {}
+            }
         }
         let count = count + 1;
         if count < HEADER_LEN + self.crc.width() as u8 {

@@ -104,6 +104,16 @@ fn answers_to_older_requests_draw_one_zrpos_between_them() {
 }
 
 #[test]
+fn the_last_write_to_flash_does_not_lose_the_zeof() {
+    let mut buffer = [0; 1024];
+    let mut loader = accepting(&mut buffer, 2);
+    loader.write_time = 1;
+    let frames = [bin(T::ZDATA, 0), subpacket(b"ok", ZCRCE), bin(T::ZEOF, 2)].concat();
+    assert_eq!(loader.ask(&frames)[0].0, T::ZRINIT);
+    assert_eq!((loader.lost_bytes, &*loader.flash), (0, &b"ok"[..]));
+}
+
+#[test]
 fn an_overrun_that_is_told_of_is_recovered_from() {
     let (image, mut buffer) = (noise(4000, 1), [0; 1024]);
     let mut loader = accepting(&mut buffer, image.len());
