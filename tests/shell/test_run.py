@@ -70,6 +70,16 @@ def test_a_timeout_interrupts_the_command_in_each_shell(board):
     made.type(b"echo $((6 * 7))\n", until=b"42\r\n")
 
 
+def test_a_timeout_interrupts_a_request_for_a_password(board):
+    made = board(BARE)
+    made.add_tool("su", "printf 'Password: '; read word </dev/tty; echo >took")
+    shell = Shell(made.link)
+    with pytest.raises(zmodem.TimedOutError, match="Password"):
+        shell.run("su", timeout=0.3)
+    assert shell.run("echo next").output == "next\n"
+    assert made.files() == {}
+
+
 def test_a_timeout_stops_a_flood(board):
     shell = Shell(board(BARE).link)
     with pytest.raises(zmodem.TimedOutError):

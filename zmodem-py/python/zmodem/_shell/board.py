@@ -6,7 +6,7 @@ import logging
 import time
 from dataclasses import dataclass
 
-from .._values.errors import PeerFileError, TimedOutError, UnconfirmedError
+from .._values.errors import NoAnswerError, PeerFileError, TimedOutError, UnconfirmedError
 from .._values.text import printable
 from . import greeting, reader, scripts
 from .console import Console, new_tag
@@ -43,6 +43,8 @@ class Board:
         self.is_busy = False
         """Whether something of ours may still be running."""
         self._start_timeout = start_timeout
+        # Why the shell could not be regained. Each step of a clean-up would wait for it anew.
+        self._loss: NoAnswerError | None = None
         found = greeting.greet(console, start_timeout)
         self.adds_cr = found.adds_cr
         if found.version != scripts.VERSION:
@@ -69,8 +71,14 @@ class Board:
 
     def regain(self) -> None:
         """Stops whatever of ours is running, and waits for the shell."""
+        if self._loss:
+            raise self._loss
         log.debug("taking the console back")
-        self._check_same(greeting.regain(self.console, self._start_timeout))
+        try:
+            self._check_same(greeting.regain(self.console, self._start_timeout))
+        except NoAnswerError as loss:
+            self._loss = loss
+            raise
         self.is_busy = False
 
     def _check_same(self, found: greeting.Greeting) -> None:

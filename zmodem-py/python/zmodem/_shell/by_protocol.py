@@ -143,4 +143,6 @@ def get_with_sz(copy: Copy, program: str, place: Place, folder: Path, limit: int
         _converse(copy, place.folder, 0o77, command, _FIRST_HEADER, receiver).files[0].stored_as
     )
     assert stored_as is not None
+    # It has the board's mode, which may not let us read it.
+    stored_as.chmod(0o600)
     return stored_as

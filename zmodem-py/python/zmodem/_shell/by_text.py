@@ -133,7 +133,9 @@ def put(copy: Copy, encoding: Encoding, use_gzip: bool, source: IO[bytes], tempo
     chunks = _packed(chunks_of(source), use_gzip)
     waiting = b""
     # The count of the file's own bytes that `waiting` stands for, and of those before it.
-    owed = done = stored = 0
+    owed = 0
+    done = 0
+    stored = 0
     while True:
         while len(waiting) < loop.lines * step and (chunk := next(chunks, None)):
             owed += chunk[0]

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
+import os
 import posixpath
 import re
+import stat
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import IO, Callable
 
+from .._links.faults import is_from_signal
 from .._values.errors import FileError, UnconfirmedError
 from .._values.events import Progress
 from .._values.text import printable
@@ -96,18 +100,31 @@ def kept_mode(old: int | None, new: int, is_executable: bool) -> int:
     return mode
 
 
-def file_error(path: object, cause: OSError) -> FileError:
-    """The failure of a local file."""
-    error = FileError(f"file error: {shown(str(path))}: {cause.strerror or cause}")
-    error.os_error = cause.errno
-    return error
+@contextlib.contextmanager
+def local_errors(path: object) -> Iterator[None]:
+    """Raises the failure of a local file as a `FileError`."""
+    try:
+        yield
+    except OSError as cause:
+        if is_from_signal(cause):
+            raise
+        error = FileError(f"file error: {shown(str(path))}: {cause.strerror or cause}")
+        error.os_error = cause.errno
+        raise error from cause
+
+
+def require_regular(status: os.stat_result) -> None:
+    """Refuses a folder, a device or a FIFO."""
+    if not stat.S_ISREG(status.st_mode):
+        raise OSError("not a regular file")
 
 
 def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
     """The whole of `file`, from its start."""
-    file.seek(0)
-    while chunk := file.read(_CHUNK):
-        yield chunk
+    with local_errors(getattr(file, "name", "")):
+        file.seek(0)
+        while chunk := file.read(_CHUNK):
+            yield chunk
 
 
 class Copy:

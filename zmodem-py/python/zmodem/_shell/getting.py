@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Callable
 
-from .._values.errors import CorruptError, FileError, LimitError, PeerFileError
+from .._values.errors import CorruptError, LimitError, PeerFileError
 from .._values.results import ZmodemError
 from . import by_protocol, by_text, scripts
 from .board import log
@@ -23,9 +23,9 @@ from .copying import (
     MethodFailed,
     Place,
     chunks_of,
-    file_error,
     kept_mode,
-    shown,
+    local_errors,
+    require_regular,
     temporary_name,
 )
 
@@ -36,12 +36,10 @@ _WORTH_GZIP = 1024
 @contextlib.contextmanager
 def workroom(target: Path | None) -> Iterator[Path]:
     """A private folder for the file on its way, from which a rename reaches `target`."""
-    if target and target.exists() and not target.is_file():
-        raise FileError(f"file error: {shown(str(target))}: not a regular file")
-    try:
+    with local_errors(target or tempfile.gettempdir()):
+        if target and target.exists():
+            require_regular(target.stat())
         folder = tempfile.TemporaryDirectory(prefix="zmodem-", dir=target and target.parent)
-    except OSError as cause:
-        raise file_error(target or tempfile.gettempdir(), cause) from cause
     with folder:
         yield Path(folder.name)
 
@@ -71,14 +69,13 @@ class Download:
             if self._place != copy.place:
                 with contextlib.suppress(ZmodemError):
                     self._board.ask(scripts.REMOVE, self._place.folder, self._place.name)
-        copy.size = size = path.stat().st_size
+        size = path.stat().st_size
+        copy.size = size
         copy.report(size, size)
         if target is None:
             return CopyResult(method, copy.checksum is not None, size, path.read_bytes())
-        try:
+        with local_errors(target):
             _commit(path, target, Description.parse(listing))
-        except OSError as cause:
-            raise file_error(target, cause) from cause
         return CopyResult(method, copy.checksum is not None, size)
 
     def _check_limit(self, size: int) -> None:
@@ -91,10 +88,10 @@ class Download:
         for name, method in self._methods():
             try:
                 path = method()
-                if not self._matches(path) and not (
-                    self._freeze() and self._matches(path := method())
-                ):
-                    raise MethodFailed(f"what {name} sent is not what the board has")
+                while not self._matches(path):
+                    if not self._freeze():
+                        raise MethodFailed(f"what {name} sent is not what the board has")
+                    path = method()
                 return name, path
             except MethodFailed as failure:
                 log.info("%s", failure)
@@ -133,15 +130,15 @@ class Download:
     def _as_text(self, dump: by_text.Dump, use_gzip: bool) -> Path:
         path = self._room / temporary_name()
         size = 0
+        with local_errors(path):
+            path.touch()
         with open(path, "wb", buffering=0) as file:
             for data in by_text.get(self._copy, dump, use_gzip, self._place):
                 size += len(data)
                 self._check_limit(size)
-                try:
+                with local_errors(path):
                     while data:
                         data = data[file.write(data) :]
-                except OSError as cause:
-                    raise file_error(self._room.parent, cause) from cause
                 self._copy.report(size, size)
         return path
 
@@ -178,7 +175,6 @@ def _commit(path: Path, target: Path, remote: Description) -> None:
     probe = path.parent / temporary_name()
     probe.mkdir()
     new = (0o666 if remote.mode is None else remote.mode) & probe.stat().st_mode
-    os.chmod(path, 0o600)
     with open(path, "rb+") as file:
         os.chmod(path, kept_mode(old, new, remote.is_executable))
         os.fsync(file.fileno())

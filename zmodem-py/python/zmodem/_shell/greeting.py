@@ -48,12 +48,16 @@ def look(console: Console) -> None:
 
 def greet(console: Console, seconds: float) -> Greeting:
     """Waits for a shell that may be starting, or be busy with something that is not ours."""
+    console.settle(0, _LOGIN_SILENCE)
     return _probe(console, seconds, _patient_keys())
 
 
 def regain(console: Console, seconds: float) -> Greeting:
     """Stops whatever we have started."""
-    return _probe(console, seconds, _urgent_keys(console))
+    # A request for a password is our command's own, and is interrupted like any other.
+    console.settle(0, _LOGIN_SILENCE)
+    console.forget()
+    return _probe(console, seconds, _urgent_keys())
 
 
 def _patient_keys() -> Iterator[list[bytes]]:
@@ -65,7 +69,7 @@ def _patient_keys() -> Iterator[list[bytes]]:
         yield [_INTERRUPT, _LEAVE]
 
 
-def _urgent_keys(console: Console) -> Iterator[list[bytes]]:
+def _urgent_keys() -> Iterator[list[bytes]]:
     for key in (_INTERRUPT, _INTERRUPT, _INTERRUPT, _QUIT, _SUSPEND):
         yield [key, _LEAVE]
     while True:
@@ -74,7 +78,6 @@ def _urgent_keys(console: Console) -> Iterator[list[bytes]]:
 
 def _probe(console: Console, seconds: float, keys: Iterator[list[bytes]]) -> Greeting:
     give_up = time.monotonic() + seconds
-    console.settle(0, _LOGIN_SILENCE)
     for repeat, (presses, wait) in enumerate(zip(keys, console.pace.waits(_PROBE_SIZE))):
         _refuse_login(console)
         if time.monotonic() >= give_up:

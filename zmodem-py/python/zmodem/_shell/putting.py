@@ -6,7 +6,6 @@ import contextlib
 import functools
 import io
 import os
-import stat
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,9 +23,9 @@ from .copying import (
     MethodFailed,
     Place,
     chunks_of,
-    file_error,
     kept_mode,
-    shown,
+    local_errors,
+    require_regular,
     temporary_name,
 )
 
@@ -43,6 +42,7 @@ class Source:
     """The file to put."""
 
     file: IO[bytes]
+    size: int
     mode: int
 
 
@@ -50,19 +50,16 @@ class Source:
 def opened(content: str | os.PathLike[str] | bytes | bytearray | memoryview) -> Iterator[Source]:
     """A path or bytes, ready to be read more than once."""
     if isinstance(content, (bytes, bytearray, memoryview)):
-        yield Source(io.BytesIO(content), _PLAIN_MODE)
+        yield Source(io.BytesIO(content), memoryview(content).nbytes, _PLAIN_MODE)
         return
     path = os.fspath(content)
     with contextlib.ExitStack() as stack:
-        try:
-            # Opening a FIFO would wait for its writer.
-            mode = os.stat(path).st_mode
-            if not stat.S_ISREG(mode):
-                raise FileError(f"file error: {shown(path)}: not a regular file")
+        with local_errors(path):
+            status = os.stat(path)
+            require_regular(status)
             file = stack.enter_context(open(path, "rb"))
-        except OSError as cause:
-            raise file_error(path, cause) from cause
-        yield Source(file, mode & 0o777 if os.name == "posix" else _PLAIN_MODE)
+            size = file.seek(0, os.SEEK_END)
+        yield Source(file, size, status.st_mode & 0o777 if os.name == "posix" else _PLAIN_MODE)
 
 
 class Upload:
@@ -72,6 +69,7 @@ class Upload:
         self._copy = copy
         self._board = copy.board
         self._file = source.file
+        self._size = source.size
         self._source_mode = source.mode
         self._wanted_mode = mode
         self._folder = copy.place.folder
@@ -86,7 +84,8 @@ class Upload:
         copy = self._copy
         if missing := {"mv", "rm"} - copy.tools:
             raise PeerFileError(f"{self._failure}: the board has no {' or '.join(sorted(missing))}")
-        copy.size = size = self._file.seek(0, os.SEEK_END)
+        size = self._size
+        copy.size = size
         # Summed first, so that a file which changes on its way is not called verified.
         expected = copy.checksum.of(chunks_of(self._file)) if copy.checksum else None
         try:
@@ -192,7 +191,8 @@ class Upload:
 def _share_after_gzip(file: IO[bytes]) -> float:
     """An estimate from samples across the file."""
     size = file.seek(0, os.SEEK_END)
-    before = after = 0
+    before = 0
+    after = 0
     for start in range(0, size, max(_SAMPLE, size // _SAMPLES)):
         file.seek(start)
         sample = file.read(_SAMPLE)

@@ -63,7 +63,8 @@ def install(console: Console) -> None:
 def _confirm(console: Console, code: str, shown: str, expected: str) -> None:
     """Types `code` until `shown` prints as `expected`."""
     for _ in range(_TRIES):
-        tag = new_tag()[:4]
+        # With a digit first, it is no command if the rest of the line is lost.
+        tag = f"0{new_tag()[:3]}"
         line = f" {code};printf %s-%s-%s {tag} {shown} {tag}\n".encode()
         console.forget()
         began = time.monotonic()
@@ -91,10 +92,8 @@ def ask(console: Console, lines: bytes, question: str, ended: str, size: int = 0
     numbers = [next(_numbers) for _ in range(_QUESTIONS)]
     for number, wait in zip(numbers, console.pace.waits(size)):
         began = time.monotonic()
-        if number == numbers[0]:
-            console.type(lines + f"{question} {number}\n".encode())
-        else:
-            console.type(f"{question} {number}\n".encode(), slowly=True)
+        asked = f"{question} {number}\n".encode()
+        console.type(lines + asked if number == numbers[0] else asked, slowly=number in numbers[2:])
         if answer := console.expect(rf"zm={number}=(\d+)=|{ended}", wait):
             if number == numbers[0]:
                 console.pace.answered(size, time.monotonic() - began)
