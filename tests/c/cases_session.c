@@ -136,6 +136,42 @@ CASE(a_sink_resumes_only_from_a_true_prefix)
     EQUAL(receiver.last[ZMODEM_EVENT_FINISHED].skip_reason, ZMODEM_SKIP_REASON_IDENTICAL);
 }
 
+static int crc_of_prefix(void *user, uint64_t length, uint32_t *crc)
+{
+    return zmodem_crc32(crc, receiver.data, length);
+}
+
+/* Omen's sz up to 3.40 answers ZCRC for one byte fewer than it was asked. */
+CASE(a_sink_with_prefix_crc_resumes_from_a_sender_that_checks_less)
+{
+    for (int has_callback = 0; has_callback <= 1; has_callback++) {
+        zmodem_header answer = {ZMODEM_FRAME_ZCRC, ZMODEM_ENCODING_HEX, 0, 4, {0}};
+        zmodem_encoder encoder;
+        char bytes[256];
+        uint32_t crc = 0;
+        size_t size;
+
+        reset();
+        memcpy(receiver.data, sender.data, receiver.size = 15000);
+        sender.options.no_extension = 1;
+        receiver.sink.open = open_to_compare;
+        receiver.sink.prefix_crc = has_callback ? crc_of_prefix : NULL;
+        start(&sender, &receiver);
+        for (pass(&sender, &receiver); !receiver.heard[ZMODEM_EVENT_OFFER]; pass(&sender, &receiver))
+            pass(&receiver, &sender);
+        /* Our sender never hears the request. */
+        zmodem_session_take_output(receiver.session, 0, bytes, sizeof bytes, &size);
+        zmodem_crc32(&crc, sender.data, 14999);
+        for (int at = 0; at < 4; at++)
+            answer.payload[at] = crc >> 8 * at;
+        zmodem_encoder_init(&encoder, 0);
+        size = zmodem_encoder_header(&encoder, &answer, bytes, sizeof bytes);
+        zmodem_session_feed(receiver.session, 0, bytes, size, &size);
+        deliver();
+        EQUAL(receiver.last[ZMODEM_EVENT_FINISHED].resumed_at, has_callback ? 14999 : 0);
+    }
+}
+
 static int open_other_prefix(void *user, const zmodem_offer *offer, zmodem_answer *answer)
 {
     answer->offset = 100;
