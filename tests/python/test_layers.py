@@ -1,6 +1,7 @@
 """The package's folders are layers, and its imports run one way."""
 
 import ast
+import functools
 import graphlib
 import importlib.util
 
@@ -24,6 +25,7 @@ LAYERS = [
 ]
 
 
+@functools.cache
 def imports():
     """Each module, and those that it imports: at the top, in a function or only for types."""
     paths = {

@@ -83,7 +83,7 @@ class ReceiversJournal(Journal):
     """
 
     _ROOM = 24 << 20
-    # About what one takes in memory, without its name.
+    # About what one takes in memory, without its texts.
     _ENTRY_SIZE = 800
 
     def __init__(self, encoding: str, directory: Path | None, default_name: str) -> None:
@@ -100,7 +100,8 @@ class ReceiversJournal(Journal):
 
     def _list(self, file: Finished) -> None:
         if file.outcome != "done":
-            self._room -= self._ENTRY_SIZE + len(file.info.name) + sys.getsizeof(file.name)
+            texts = (file.info.name, file.name, str(file.error))
+            self._room -= self._ENTRY_SIZE + sum(map(sys.getsizeof, texts))
         if file.outcome == "done" or self._room >= 0:
             self.files.append(file)
         else:
