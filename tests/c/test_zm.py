@@ -26,6 +26,7 @@ HOSTS = {
     "C": f"{KNR} -DZM_EDITION_C -DZM_SENDMASK=Zsendmask c.c",
     "L": f"{ANSI} -DZM_EDITION_L -Ilrzsz lrzsz/main.c zm.c",
     "early": f"{KNR} -DZM_EDITION_A -DZM_CTLESC=0 -DZM_GARBAGE_LIMIT=3800 early.c",
+    "3.32": f"{KNR} -DZM_EDITION_C -DZM_COMPLAIN=zperr -DZM_GARBAGE_LIMIT=Zrwindow+Effbaud mid.c",
     "unsl": f"{KNR} -DZM_EDITION_B unsl.c",
     "unsigned": f"{KNR} -DZM_EDITION_B '-DZM_POSITION=unsigned long' unsigned.c",
     "separate": f"{ANSI} -DZM_EDITION_B separate/main.c separate/frames.c",
@@ -149,6 +150,11 @@ def test_only_edition_c_gives_a_hex_header_s_trailer_the_whole_timeout(host, edi
 
 def test_a_separate_object_exports_the_names_of_frames_at_the_host_s_offset(host):
     assert calls(host("separate"), "nn", HEX_HEADER + b"\r\n")[0] == ["ZRINIT", "carrier lost"]
+
+
+@pytest.mark.parametrize("source", ["separate/frames.c", "narrow/frames.cpp"])
+def test_the_manual_shows_the_lines_that_are_tested(source):
+    assert (ROOT / "tests/c/hosts" / source).read_text() in (ROOT / "docs/migrating.md").read_text()
 
 
 def test_edition_l_has_the_habits_of_lrzsz(host):

@@ -5,6 +5,7 @@
 //! | Layer | Job |
 //! |---|---|
 //! | [`wire`] | Bytes to frames and back |
+//! | [`boot`] | A receiver of its own, small enough for a boot loader. Nothing below uses it |
 //! | `protocol` (private) | The state machines: ZMODEM's two roles, ZTERM, X/YMODEM |
 //! | [`Session`] | Their public face: [`Sender`], [`Receiver`], [`Zterm`]; and the [`Detector`] |
 //! | `terminal` | A detector and its sessions as one object, for a terminal program (feature `full`) |

@@ -28,5 +28,7 @@ char *text;
 
 #define SEND_HEX(type) zshhdr(4, type, Txhdr)
 #define SEND_BINARY(type) zsbhdr(4, type, Txhdr)
+#ifndef GET_HEADER
 #define GET_HEADER() zgethdr(Rxhdr, 0)
+#endif
 #include "program.c"

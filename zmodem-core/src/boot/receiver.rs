@@ -14,8 +14,13 @@
 //! that would cost a second reading of the whole frame. So that subpacket is withheld until it has
 //! come.
 //!
+//! **Recovery.** Damage draws one ZRPOS. All that comes before its answer is ignored, until the
+//! sender is seen to wait for us or falls silent: see [`Flow`].
+//!
 //! **Time.** The caller says when a second has passed. After a whole second without a byte, the last
 //! request is repeated. Each state has a limit on its seconds, which only data renews.
+//!
+//! `inline(always)` here is for the count of instructions, which `make firmware` checks.
 
 use super::image::Image;
 use super::replies::Replies;
@@ -288,7 +293,9 @@ impl<'a> BootReceiver<'a> {
     fn on_other_header(&mut self, kind: FrameType, value: u32) {
         match kind {
             FrameType::ZABORT | FrameType::ZCAN => self.fail(ErrorKind::PeerCancelled),
-            FrameType::ZFIN | FrameType::ZFERR => self.fail(ErrorKind::Abandoned),
+            FrameType::ZFIN | FrameType::ZFERR | FrameType::ZSKIP => {
+                self.fail(ErrorKind::Abandoned)
+            }
             FrameType::ZCOMMAND => self.fail(ErrorKind::Protocol),
             FrameType::ZFILE if is_transformed(value) => self.fail(ErrorKind::Protocol),
             FrameType::ZFREECNT => self.replies.say(FrameType::ZACK, self.max_size),

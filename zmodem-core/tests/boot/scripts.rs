@@ -144,6 +144,7 @@ fn an_image_is_not_whole_without_a_zeof_at_its_end() {
     for (ending, kind) in [
         (hex(T::ZFIN, 0), ErrorKind::Abandoned),
         (hex(T::ZFERR, 0), ErrorKind::Abandoned),
+        (hex(T::ZSKIP, 0), ErrorKind::Abandoned),
         (zfile("image", 8), ErrorKind::Abandoned),
         (bin(T::ZEOF, 4), ErrorKind::Abandoned),
         (bin(T::ZEOF, 3), ErrorKind::Corrupt),
