@@ -217,7 +217,13 @@ impl BlockReceiver {
             self.finish_file(cx)?;
         }
         match self.stage {
-            Stage::Asking(Batch::AfterFile { more: None | Some(false) }) if has_left => Ok(()),
+            Stage::Asking(Batch::AfterFile { more: Some(false) }) if has_left => Ok(()),
+            // A line that closes without a word may have been cut between two files.
+            Stage::Asking(Batch::AfterFile { more: None })
+                if error.kind() == ErrorKind::TimedOut || (has_left && self.has_text) =>
+            {
+                Ok(())
+            }
             _ if has_left || error.kind() == ErrorKind::PeerCancelled => {
                 Err(self.damaged.suspects().blame(error))
             }

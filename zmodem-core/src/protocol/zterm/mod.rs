@@ -172,7 +172,8 @@ impl Engine<Terminal> {
 
     pub fn leave(&mut self) -> Result<(), Error> {
         match (self.machine.role, self.machine.state, &self.common.ending) {
-            (Role::Receiver, State::Active { entry } | State::Leaving { entry }, None) => {
+            (_, State::Leaving { .. }, None) => Ok(()),
+            (Role::Receiver, State::Active { entry }, None) => {
                 self.machine.state = State::Leaving { entry };
                 self.common.wake = self.common.now;
                 Ok(())
