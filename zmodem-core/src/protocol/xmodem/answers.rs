@@ -34,8 +34,12 @@ const LONGEST_BURST: Span = SECOND;
 /// than our block, or to come from a loader that is erasing its flash. Later it is U-Boot's NAK.
 const FIRST_REQUEST_HOLD: Span = 1500 * MILLISECOND;
 const REQUEST_HOLD: Span = 250 * MILLISECOND;
+/// Each repeat for a NAK waits this much longer, until NAKs that answer nothing show as such.
+const NAK_HOLD_STEP: Span = 100 * MILLISECOND;
 /// The silence after which a block is repeated, once the receiver's pace is known.
 const SILENCE: Span = 5 * SECOND;
+/// Copies of the last block whose ACK is void if it is garbled. Beyond, that is the receiver's way.
+const MOST_GARBLED_COPIES: u8 = 3;
 /// Answers that differ by less than this are equally quick.
 const JITTER: Span = 2 * MILLISECOND;
 
@@ -195,7 +199,12 @@ impl Answers {
     /// lost is kept to twice `longest_wait`, which leaves half of the timeout for the block.
     pub fn clear_at(&self, stake: Stake, longest_wait: Span) -> Moment {
         let for_debts = if self.owed == 0 { 0 } else { self.owed_within.min(2 * longest_wait) };
-        let for_stake = if matches!(stake, Stake::Last(_)) { self.brief_quiet() } else { 0 };
+        let for_stake = match (self.attempt.stake, stake) {
+            (_, Stake::Last(_)) => self.brief_quiet(),
+            // A surplus ACK may have passed for one that is owed, and EOT's must be its own.
+            (Stake::Last(_), _) if self.attempt.copies > 1 => BRIEF_QUIET,
+            _ => 0,
+        };
         self.quiet_since.after(for_debts.max(for_stake))
     }
 
@@ -214,6 +223,10 @@ impl Answers {
     /// Whether an ACK for the block has come, and has not been overruled.
     pub fn is_acknowledged(&self) -> bool {
         matches!(self.phase, Phase::Probation { .. } | Phase::Taken)
+    }
+
+    pub fn is_on_probation(&self) -> bool {
+        matches!(self.phase, Phase::Probation { .. })
     }
 
     pub fn is_refused(&self) -> bool {
@@ -265,6 +278,12 @@ impl Answers {
         match (self.phase, self.attempt.stake) {
             // Either word could be the true one.
             (Phase::Refused { .. }, Stake::Last(_)) => self.attempt.was_overruled = true,
+            (Phase::Awaited, Stake::Last(_))
+                if self.is_garbled() && self.attempt.copies <= MOST_GARBLED_COPIES =>
+            {
+                self.attempt.was_overruled = true;
+                self.phase = Phase::Refused { by: Refusal::Nak, first: now, last: now };
+            }
             (Phase::Awaited | Phase::Refused { .. }, _) => self.hear_first_ack(now),
             (Phase::Probation { is_doubtful, .. }, _) => {
                 self.phase = Phase::Probation { is_doubtful, took: None };
@@ -284,14 +303,13 @@ impl Answers {
         let waited = now.since(attempt.waiting_since.unwrap_or(attempt.sent_at));
         self.owed_within = waited.saturating_add(waited / 4).max(self.tempo.quiet());
         let is_only_copy = attempt.copies == 1;
-        let is_doubtful = attempt.is_garbled
-            || (self.was_echoed && !self.is_echoed)
+        let is_doubtful = self.is_garbled()
             || match attempt.stake {
                 Stake::Data(len) | Stake::Last(len) => {
                     self.phase != Phase::Awaited
                         || (is_only_copy && self.tempo.is_too_soon(took, len))
                 }
-                Stake::Framing => false,
+                Stake::Framing => self.has_surplus,
             };
         let took = is_only_copy.then_some(took);
         if is_doubtful || matches!(attempt.stake, Stake::Last(_)) {
@@ -299,6 +317,11 @@ impl Answers {
         } else {
             self.take(took);
         }
+    }
+
+    /// Whether garbage has come, or an echo has not, so that an ACK could be part of either.
+    fn is_garbled(&self) -> bool {
+        self.attempt.is_garbled || (self.was_echoed && !self.is_echoed)
     }
 
     fn take(&mut self, took: Option<Span>) {
@@ -378,9 +401,9 @@ impl Answers {
 
     /// The refusal that overruled an ACK may only have been impatience, so the next wait is brief.
     fn probation(&self, is_doubtful: bool) -> Span {
+        let is_wary = (self.has_surplus || self.is_echoed) && !self.attempt.was_overruled;
         match self.attempt.stake {
-            _ if self.attempt.was_overruled => self.brief_quiet(),
-            Stake::Last(_) if is_doubtful || self.has_surplus => self.tempo.quiet().max(WARY_QUIET),
+            Stake::Last(_) if is_doubtful || is_wary => self.tempo.quiet().max(WARY_QUIET),
             Stake::Last(_) => self.brief_quiet(),
             Stake::Data(_) | Stake::Framing => self.tempo.quiet(),
         }
@@ -395,9 +418,9 @@ impl Answers {
     /// How long after a copy its repeat may follow, at the soonest.
     fn hold(&self, by: Refusal) -> Span {
         let least = match (by, self.tempo.quickest) {
-            (Refusal::Nak, _) if self.attempt.back_offs == 0 => 0,
+            (Refusal::Nak, _) => NAK_HOLD_STEP * Span::from(self.attempt.copies.saturating_sub(1)),
             (Refusal::Request, None) => FIRST_REQUEST_HOLD,
-            _ => REQUEST_HOLD,
+            (Refusal::Request, Some(_)) => REQUEST_HOLD,
         };
         self.attempt.backed_off(least).max(self.tempo.recent.min(LONGEST_BURST))
     }

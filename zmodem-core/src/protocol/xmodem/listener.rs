@@ -142,6 +142,10 @@ impl Listener {
         })
     }
 
+    pub fn may_have_request(&self) -> bool {
+        self.candidate.is_some_and(|candidate| candidate.origin != Origin::AfterAckInText)
+    }
+
     /// When `take_request` will have one.
     pub fn due(&self) -> Moment {
         self.candidate.map_or(Moment::NEVER, |candidate| match candidate.origin {
@@ -222,8 +226,7 @@ impl Listener {
     }
 
     fn repeats_request(&self, mode: Mode) -> bool {
-        self.candidate
-            .is_some_and(|known| known.mode == mode && known.origin != Origin::AfterAckInText)
+        self.may_have_request() && self.candidate.is_some_and(|known| known.mode == mode)
     }
 
     fn origin(&self, gap: Span) -> Origin {

@@ -7,7 +7,7 @@
 use super::block::{CAN, HEADER_LEN};
 use crate::bytes::tail;
 use crate::error::{Error, ErrorKind};
-use crate::wire::{BACKSPACE, crc16, is_flow_control};
+use crate::wire::{BACKSPACE, XOFF, XON, crc16};
 
 const SEVEN_BITS: &str = "the path may clear bit 7 (set 8 data bits and no parity)";
 const FLOW_CONTROL: &str = "XON/XOFF flow control may eat bytes (turn it off)";
@@ -20,9 +20,14 @@ pub struct Fragile(u8);
 impl Fragile {
     /// Every block has such a byte: its number, or the complement.
     pub const HIGH: Self = Self(1);
-    const FLOW: Self = Self(2);
-    const LINE_END: Self = Self(4);
-    const ALL: Self = Self(7);
+    /// A bit for each byte, since a path may change one of a pair and not the other.
+    const XON: Self = Self(2);
+    pub const XOFF: Self = Self(4);
+    const CR: Self = Self(8);
+    const LF: Self = Self(16);
+    const FLOW: Self = Self(Self::XON.0 | Self::XOFF.0);
+    const LINE_END: Self = Self(Self::CR.0 | Self::LF.0);
+    const ALL: Self = Self(Self::HIGH.0 | Self::FLOW.0 | Self::LINE_END.0);
 
     /// These, and the kinds in `bytes`.
     pub fn with(self, bytes: &[u8]) -> Self {
@@ -31,8 +36,10 @@ impl Fragile {
         }
         let kind = |byte: u8| match byte {
             0x80.. => Self::HIGH,
-            b'\r' | b'\n' => Self::LINE_END,
-            _ if is_flow_control(byte) => Self::FLOW,
+            XON => Self::XON,
+            XOFF => Self::XOFF,
+            b'\r' => Self::CR,
+            b'\n' => Self::LF,
             _ => Self::default(),
         };
         bytes.iter().fold(self, |kinds, &byte| Self(kinds.0 | kind(byte).0))
@@ -40,6 +47,10 @@ impl Fragile {
 
     pub fn without(self, other: Self) -> Self {
         Self(self.0 & !other.0)
+    }
+
+    pub fn only(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 
     pub fn is_empty(self) -> bool {

@@ -217,6 +217,9 @@ impl BlockReceiver {
             self.finish_file(cx)?;
         }
         match self.stage {
+            Stage::Asking(Batch::AfterFile { .. }) if is_xmodem(cx) && cx.ending.is_some() => {
+                Ok(())
+            }
             Stage::Asking(Batch::AfterFile { more: Some(false) }) if has_left => Ok(()),
             // A line that closes without a word may have been cut between two files.
             Stage::Asking(Batch::AfterFile { more: None })
@@ -700,6 +703,12 @@ impl BlockReceiver {
 
     /// An EOT has come that is no part of a block.
     fn on_eot(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
+        // A YMODEM-g sender takes any request for the answer to its block 0. So after a second one,
+        // this may end an empty file whose block 0 was lost.
+        if matches!(self.stage, Stage::Asking(_)) && self.mode() == Mode::Stream && self.prompts > 0
+        {
+            self.stage = Stage::Asking(Batch::Open);
+        }
         self.prompts = 0;
         self.has_text = matches!(self.input, Input::AfterEot { text: 1.. });
         let is_confirmed = self.end == End::Announced || self.mode() == Mode::Stream;

@@ -33,6 +33,8 @@ const REPEATED_REFUSALS: u8 = 2;
 const SHORT_SPELL: u8 = 64;
 /// Copies of the closing block. Every file is done by then, so little hangs on it.
 const MOST_CLOSING_COPIES: u8 = 3;
+/// Repeats of a block whose copies draw only text.
+const MOST_COPIES_AMID_TEXT: u8 = 2;
 /// With `pace`, bytes leave in this many pieces a second, so that each fits a small FIFO.
 const PACED_PIECES: u32 = 200;
 /// A request older than this is void if text follows it: the receiver has given up.
@@ -80,8 +82,21 @@ struct Fate {
     /// Copies that text has followed, and whether the latest is one.
     drew_text: u8,
     has_text: bool,
+    /// The latest text, and whether any has been a piece of the block, as a shell would echo it.
+    text: [u8; 8],
+    is_quoted: bool,
     /// Requests for the next file since EOT drew a NAK.
     requests_after_nak: Option<u8>,
+}
+
+impl Fate {
+    fn note_text(&mut self, byte: u8, block: &[u8]) {
+        self.has_text = true;
+        self.text.rotate_left(1);
+        self.text[7] = byte;
+        let is_full = !self.text.contains(&0);
+        self.is_quoted |= is_full && block.windows(self.text.len()).any(|piece| piece == self.text);
+    }
 }
 
 pub struct BlockSender {
@@ -149,7 +164,11 @@ impl BlockSender {
     /// Takes one byte of input.
     pub fn take(&mut self, cx: &mut SendCx<'_>, byte: u8) -> Step {
         cx.common.symptoms.note(&[byte], None, cx.common.has_heard_peer());
-        self.listener.hear(cx.now, byte, self.mode).map_or(Ok(()), |heard| self.hear(cx, heard))
+        let heard = self.listener.hear(cx.now, byte, self.mode);
+        if heard == Some(Heard::Text) {
+            self.fate.note_text(byte, &self.data);
+        }
+        heard.map_or(Ok(()), |heard| self.hear(cx, heard))
     }
 
     /// Does the next thing. Returns the bytes written, or `None` if there is nothing to do yet.
@@ -204,7 +223,7 @@ impl BlockSender {
             }
             // An XOFF that the far end's driver takes stops its answers too.
             _ if is_silence && self.is_proven && self.answers.copies() > 1 => {
-                self.suspects().blame(error)
+                self.suspects().only(Fragile::XOFF).blame(error)
             }
             _ => error,
         }
@@ -223,7 +242,6 @@ impl BlockSender {
             Heard::Echo => self.answers.hear_echo(),
             Heard::Garbage => self.answers.hear_garbage(),
             Heard::Text => {
-                self.fate.has_text = true;
                 self.asked.take_if(|(_, at)| cx.now.since(*at) > REQUEST_LIFE && !self.is_proven);
             }
         }
@@ -254,7 +272,9 @@ impl BlockSender {
         if self.state == State::Sent(Block::Eot) {
             self.fate.requests_after_nak = Some(0);
         }
-        self.answers.hear_refusal(cx.now, Refusal::Nak);
+        // With sums, NAK is also the request that a loader repeats while it erases.
+        let is_request = self.mode == Mode::Sum && self.offset == 0;
+        self.answers.hear_refusal(cx.now, if is_request { Refusal::Request } else { Refusal::Nak });
     }
 
     fn hear_request(&mut self, cx: &mut SendCx<'_>, mode: Mode) {
@@ -470,7 +490,8 @@ impl BlockSender {
 
     fn begin_copy(&mut self, cx: &mut SendCx<'_>, block: Block) {
         debug_assert!(matches!(self.data.len(), SHORT | LONG));
-        self.fate.drew_text += u8::from(core::mem::take(&mut self.fate.has_text));
+        let had_text = core::mem::take(&mut self.fate.has_text);
+        self.fate.drew_text = self.fate.drew_text.saturating_add(had_text.into());
         self.answers.copy_begins();
         self.state = State::Writing { block, written: 0, check: self.mode.check(&self.data) };
         // The line is taken to run at 2,400 baud or more, unless `pace` says less.
@@ -529,6 +550,14 @@ impl BlockSender {
                 wake_at(cx, due);
                 return Ok(false);
             }
+            // The letter that has just come may prove to be a refusal.
+            Verdict::Taken
+                if matches!(block, Block::Data { .. })
+                    && self.answers.is_on_probation()
+                    && self.listener.may_have_request() =>
+            {
+                return Ok(false);
+            }
             Verdict::Taken => {
                 self.answers.follow(verdict);
                 self.is_proven = true;
@@ -549,9 +578,11 @@ impl BlockSender {
     }
 
     /// Whether text in place of an answer may be a shell's, which would run a repeat, or log out at
-    /// EOT. From a receiver that has been taking blocks, text once is only a log line.
+    /// EOT. From a receiver that has been taking blocks, it is likelier to be a log line.
     fn may_be_at_a_shell(&self, block: Block) -> bool {
-        self.fate.has_text && (!self.is_proven || block == Block::Eot || self.fate.drew_text > 0)
+        let Fate { has_text, is_quoted, drew_text, .. } = self.fate;
+        let may_be_log = self.is_proven && block != Block::Eot && !is_quoted;
+        has_text && (!may_be_log || drew_text >= MOST_COPIES_AMID_TEXT)
     }
 
     fn repeat(&mut self, cx: &mut SendCx<'_>, block: Block, verdict: Verdict) -> Step {

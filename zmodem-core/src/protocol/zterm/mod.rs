@@ -23,7 +23,7 @@ use crate::options::{Escape, Options, Profile, Role};
 use crate::time::{Moment, SECOND, Span};
 use crate::wire::flags::{CANFDX, CANOVIO, ESCCTL};
 use crate::wire::{FrameType, Header, MAX_INFO, crc32};
-use reader::{Read, Reader};
+use reader::{CUT_GAP, Part, Read, Reader};
 use receipts::{RESPONSE_TIME, Receipts};
 
 /// The request for the mode (5.1/1). It has no NUL.
@@ -34,9 +34,10 @@ const BAD: u32 = u32::MAX;
 /// silence sooner, after ten repeats (4.3.1/3).
 const MOST_FAILURES: u8 = 20;
 /// ZRINIT in answer to the request declines it. But one may only have crossed the request, or
-/// show that it was damaged (5.1/2), so it takes this many, each with a wait for the ZACK.
+/// show that it was damaged (5.1/2), so it takes this many, each with a wait for the ZACK
+/// that lets the host notice a cut frame first.
 const DECLINES: u8 = 3;
-const DECLINE_WAIT: Span = 3 * SECOND;
+const DECLINE_WAIT: Span = CUT_GAP + SECOND;
 /// Answers that can wait for the line. A peer that keeps to the protocol needs two.
 const MOST_ANSWERS: usize = 64;
 
@@ -68,11 +69,19 @@ enum Outgoing {
     None,
     /// It waits until no ZACK can be in flight.
     Queued,
-    /// `drew_damage` if something unreadable has come since its latest copy.
     Sent {
         is_callers: bool,
-        drew_damage: bool,
+        trouble: Trouble,
     },
+}
+
+/// What has gone wrong since a frame was first sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Trouble {
+    None,
+    /// Only that a header was unreadable. It stood where the answer was due.
+    UnreadableAnswer,
+    Other,
 }
 
 /// When what awaits an answer is sent again.
@@ -101,9 +110,10 @@ pub(crate) struct Terminal {
     answers: Bytes<MOST_ANSWERS>,
     /// Our last answer, while a ZNAK could be about it.
     last_answer: Option<FrameType>,
-    /// Damaged frames in a row; and since when the peer has owed us a message that was one of them.
+    /// Damaged frames in a row.
     failures: u8,
-    refused_at: Option<Moment>,
+    /// What was damaged of a message that has not come again, and when.
+    refused: Option<(Part, Moment)>,
     /// The host's ZRINIT, for the sender that follows.
     zrinit: Header,
     buffer: [u8; MAX_INFO],
@@ -142,7 +152,7 @@ impl Engine<Terminal> {
             answers: Bytes::new(),
             last_answer: None,
             failures: 0,
-            refused_at: None,
+            refused: None,
             zrinit: Header::new(FrameType::ZRINIT, 0),
             buffer: [0; MAX_INFO],
         })
@@ -205,8 +215,8 @@ impl Terminal {
             None => {}
             Some(Read::Header(header)) => self.on_header(cx, &header)?,
             Some(Read::Frame(header, len)) => self.on_frame(cx, &header, len),
-            Some(Read::Damaged { was_message }) => self.on_damage(cx, was_message)?,
-            Some(Read::Lost) => self.note_damage(),
+            Some(Read::Damaged(part)) => self.on_damage(cx, part)?,
+            Some(Read::Lost) => self.note_trouble(Trouble::UnreadableAnswer),
         }
         self.reader.take_swallowed().map_or(Ok(()), |header| self.on_header(cx, &header))
     }
@@ -273,8 +283,9 @@ impl Terminal {
         }
     }
 
-    fn on_damage(&mut self, cx: &mut TermCx<'_>, was_message: bool) -> Step {
-        self.note_damage();
+    fn on_damage(&mut self, cx: &mut TermCx<'_>, part: Part) -> Step {
+        let was_message = part == Part::Subpacket;
+        self.note_trouble(if was_message { Trouble::Other } else { Trouble::UnreadableAnswer });
         if !cx.has_heard_peer() && !was_message {
             return Ok(());
         }
@@ -290,18 +301,24 @@ impl Terminal {
                 cx.decide(format_args!("send ZNAK: a frame is damaged or cut short"));
                 self.answer(FrameType::ZNAK);
                 self.receipts.znak_sent(cx.now);
-                if was_message {
-                    self.refused_at = Some(cx.now);
+                if part != Part::HexHeader {
+                    self.refused = Some((part, cx.now));
                 }
             }
         }
         Ok(())
     }
 
-    fn note_damage(&mut self) {
-        if let Outgoing::Sent { drew_damage, .. } = &mut self.outgoing {
-            *drew_damage = true;
+    fn note_trouble(&mut self, latest: Trouble) {
+        if let Outgoing::Sent { trouble, .. } = &mut self.outgoing
+            && *trouble != Trouble::Other
+        {
+            *trouble = latest;
         }
+    }
+
+    fn has_missed_answer(&self) -> bool {
+        matches!(self.outgoing, Outgoing::Sent { trouble: Trouble::UnreadableAnswer, .. })
     }
 }
 
@@ -348,15 +365,18 @@ impl Terminal {
     }
 
     fn on_entry_answer(&mut self, cx: &mut TermCx<'_>, header: &Header, declines: u8) -> Step {
-        let missed_zack = matches!(self.outgoing, Outgoing::Sent { drew_damage: true, .. });
         match header.kind {
             FrameType::ZACK => {
                 self.enter(cx, None);
                 self.on_zack(cx);
             }
-            FrameType::ZNAK => self.on_znak(cx),
+            // A host that wants the request again has not declined it.
+            FrameType::ZNAK => {
+                self.state = State::Entering { declines: 0, is_declined: false };
+                self.on_znak(cx);
+            }
             // The host's ZACK was damaged, and it has left already.
-            FrameType::ZCOMPL if missed_zack && header.value() == 0 => {
+            FrameType::ZCOMPL if self.has_missed_answer() && header.value() == 0 => {
                 self.enter(cx, None);
                 self.on_exit(cx);
             }
@@ -394,7 +414,7 @@ impl Terminal {
     /// A host does not leave while a message that it refused is due again. So if its answer was
     /// unreadable, it was a ZACK. Otherwise our message has crossed its ZCOMPL.
     fn on_exit(&mut self, cx: &mut TermCx<'_>) {
-        if let Outgoing::Queued | Outgoing::Sent { drew_damage: false, .. } = self.outgoing {
+        if self.outgoing != Outgoing::None && !self.has_missed_answer() {
             let reason = "the host left ZTERM mode before it acknowledged the last message";
             cx.ledger.failure = Some(ErrorKind::Unconfirmed.because(reason));
         }
@@ -404,7 +424,7 @@ impl Terminal {
     /// When the host can leave without cutting off a message of the device's.
     fn leave_at(&self) -> Moment {
         // If our ZNAK was lost, the device's own timer brings the message.
-        let repeated = self.refused_at.map(|at| at.after(2 * RESPONSE_TIME));
+        let repeated = self.refused.map(|(_, at)| at.after(2 * RESPONSE_TIME));
         let is_busy = self.outgoing != Outgoing::None || self.reader.is_in_frame();
         if is_busy { Moment::NEVER } else { repeated.max(self.clear_at()).unwrap_or_default() }
     }
@@ -422,7 +442,7 @@ impl Terminal {
     }
 
     fn accept_frame(&mut self) {
-        if self.refused_at.take().is_some() {
+        if let Some((Part::Subpacket, _)) = self.refused.take() {
             self.receipts.hear_repeat();
         }
         self.answer(FrameType::ZACK);
@@ -480,16 +500,13 @@ impl Terminal {
         debug_assert!(self.short_frame.is_idle());
         self.short_frame.header = Header::new(kind, 0);
         self.short_frame.data = self.text;
-        self.outgoing = Outgoing::Sent { is_callers, drew_damage: false };
+        self.outgoing = Outgoing::Sent { is_callers, trouble: Trouble::None };
         self.receipts.begin();
         cx.note_progress();
         self.send_copy();
     }
 
     fn send_copy(&mut self) {
-        if let Outgoing::Sent { drew_damage, .. } = &mut self.outgoing {
-            *drew_damage = false;
-        }
         self.receipts.copy_begins();
         self.short_frame.send();
         self.repeat = Repeat::AfterSending(RESPONSE_TIME);
@@ -531,6 +548,7 @@ impl Terminal {
             return Err(ErrorKind::Stuck.into());
         }
         cx.decide(format_args!("repeat the frame: it has drawn no ZACK"));
+        self.note_trouble(Trouble::Other);
         self.send_copy();
         Ok(())
     }

@@ -9,7 +9,7 @@ use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::{Damage, Decoder, Encoding, FrameType, Header, Token};
 
 /// The silence that shows that a frame was cut. It must end before the peer's repeat begins.
-const CUT_GAP: Span = 5 * SECOND;
+pub const CUT_GAP: Span = 4 * SECOND;
 /// A gap that no frame has on a working line. It will do if the frame has swallowed a header.
 const PAUSE: Span = 500 * MILLISECOND;
 /// How long a message takes at 1,200 baud.
@@ -23,10 +23,20 @@ pub enum Read {
     Header(Header),
     /// A header, and so many bytes of its subpacket in the buffer.
     Frame(Header, usize),
-    /// Something that needs a ZNAK. `was_message` if its header had come whole.
-    Damaged { was_message: bool },
+    /// Something that needs a ZNAK.
+    Damaged(Part),
     /// So much noise that it was a frame whose start is lost.
     Lost,
+}
+
+/// What was damaged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// Answers have these.
+    HexHeader,
+    /// Messages have these, but one flipped bit can make one of a hex header.
+    BinaryHeader,
+    Subpacket,
 }
 
 #[derive(Clone, Copy)]
@@ -93,12 +103,12 @@ impl Reader {
             // A message is one subpacket (5.3.2). Taking the first of several would lose the rest.
             (_, Token::Subpacket { .. }) => {
                 decoder.expect_header();
-                (Place::Wreck, self.damage())
+                (Place::Wreck, self.damage(decoder))
             }
             (Place::Wreck, Token::Damaged(_)) => (Place::Wreck, None),
             (_, Token::Damaged(damage)) => {
                 let has_ended = damage == Damage::Crc || decoder.encoding() == Encoding::Hex;
-                (if has_ended { Place::Between { noise: 0 } } else { Place::Wreck }, self.damage())
+                (if has_ended { Place::Between { noise: 0 } } else { Place::Wreck }, self.damage(decoder))
             }
             (Place::Between { noise }, Token::Noise(len)) => {
                 let is_lost = noise < LEAST_HEADER && noise + len >= LEAST_HEADER;
@@ -127,8 +137,8 @@ impl Reader {
 
     /// Gives up the frame that is being read.
     pub fn cut(&mut self, decoder: &mut Decoder) -> Option<Read> {
+        let read = self.damage(decoder).filter(|_| !matches!(self.place, Place::Wreck));
         *decoder = Decoder::new();
-        let read = self.damage().filter(|_| !matches!(self.place, Place::Wreck));
         self.place = Place::Between { noise: 0 };
         read
     }
@@ -140,13 +150,14 @@ impl Reader {
     }
 
     /// The damage to what is being read. Frames that are not ZTERM's draw no ZNAK (5.2/1).
-    fn damage(&self) -> Option<Read> {
+    fn damage(&self, decoder: &Decoder) -> Option<Read> {
         match self.place {
             Place::Frame(header) => {
                 matches!(header.kind, FrameType::ZDATA | FrameType::ZCOMMAND | FrameType::ZSINIT)
-                    .then_some(Read::Damaged { was_message: true })
+                    .then_some(Read::Damaged(Part::Subpacket))
             }
-            _ => Some(Read::Damaged { was_message: false }),
+            _ if decoder.encoding() == Encoding::Hex => Some(Read::Damaged(Part::HexHeader)),
+            _ => Some(Read::Damaged(Part::BinaryHeader)),
         }
     }
 

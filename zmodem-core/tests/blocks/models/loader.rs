@@ -1,5 +1,8 @@
 //! A boot loader that receives.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use fastrand::Rng;
 use zmodem_core::sim::End;
 
@@ -95,6 +98,10 @@ pub struct Loader {
     pub blocks: Vec<usize>,
     /// What its console got before it asked for anything.
     pub typed_early: Vec<u8>,
+    /// Whether the sender's latest write is an EOT, for a test to keep up; and whether a file has
+    /// ended while it was not.
+    pub is_eot_sent: Rc<Cell<bool>>,
+    pub took_noise_for_eot: bool,
     random: Rng,
     state: State,
     mouth: Mouth,
@@ -125,6 +132,8 @@ impl Loader {
             files: Vec::new(),
             blocks: Vec::new(),
             typed_early: Vec::new(),
+            is_eot_sent: Rc::default(),
+            took_noise_for_eot: false,
             random: Rng::with_seed(seed),
             state: State::Booting,
             mouth,
@@ -160,7 +169,8 @@ impl Loader {
         }
         self.mouth.say(at, &words.concat());
         self.state = State::Waiting;
-        self.alarm = at + if self.has_data() { self.habits.patience } else { self.habits.asks_every };
+        self.alarm =
+            at + if self.has_data() { self.habits.patience } else { self.habits.asks_every };
     }
 
     fn refuse(&mut self) {
@@ -266,13 +276,15 @@ impl Loader {
     }
 
     fn on_eot(&mut self) {
-        if !std::mem::replace(&mut self.has_seen_eot, true) && self.habits.at_eot == AtEot::NakFirst {
+        if !std::mem::replace(&mut self.has_seen_eot, true) && self.habits.at_eot == AtEot::NakFirst
+        {
             return self.answer(&[NAK]);
         }
         if self.file.is_some() || !self.habits.is_ymodem {
             let (mut data, size) = self.file.take().unwrap_or_default();
             data.truncate(size.unwrap_or(usize::MAX));
             self.files.push(data);
+            self.took_noise_for_eot |= !self.is_eot_sent.get();
         }
         let acks: &[u8] = match self.habits.at_eot {
             AtEot::Ack | AtEot::NakFirst => &[ACK],

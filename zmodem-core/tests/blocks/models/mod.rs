@@ -31,6 +31,13 @@ pub const LOGS: [&str; 7] = [
     "flash size 1G",
 ];
 
+/// Paths that change bytes, and what an error should say of each.
+pub const PATHS: [(fn(&mut Vec<u8>), &str); 3] = [
+    (|data| data.iter_mut().for_each(|byte| *byte &= 0x7f), "bit 7"),
+    (|data| data.retain(|byte| ![0x11, 0x13].contains(byte)), "XON/XOFF"),
+    (|data| *data = data.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..]), "CR"),
+];
+
 pub fn check(data: &[u8], has_crc: bool) -> Vec<u8> {
     if has_crc {
         wire::crc16(0, data).to_be_bytes().to_vec()

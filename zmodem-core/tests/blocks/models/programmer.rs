@@ -80,7 +80,10 @@ impl Programmer {
         }
         if habits.is_ymodem {
             let closing = Step::Block(0, Vec::new(), 0);
-            steps.extend([Step::AwaitRequest, habits.omits_closing_block.map_or(closing, Step::Leave)]);
+            steps.extend([
+                Step::AwaitRequest,
+                habits.omits_closing_block.map_or(closing, Step::Leave),
+            ]);
         }
         let mouth = Mouth::default();
         Self { habits, steps, mouth, has_crc: None, tries: 0, now: 0, alarm: ANSWER_WAIT }

@@ -27,6 +27,7 @@ struct Scenario {
     receiving: Options,
     faults: f64,
     line: Line,
+    spares_answers: bool,
     mishap: Mishap,
 }
 
@@ -112,7 +113,9 @@ fn scenario(random: &mut Rng, is_ymodem: bool, sizes: Vec<usize>) -> Scenario {
     let faults = pick(random, &[0.0, 0.0, 1e-4, 3e-4, 1e-3, 1e-3, 1e-2]);
     let mishaps = [Mishap::Stall, Mishap::HangUp, Mishap::FullDisk];
     let mishap = mishaps.get(random.usize(..12)).copied().unwrap_or(Mishap::None);
-    Scenario { sizes, peer, sending, receiving, faults, line: line(random, faults, 7), mishap }
+    let line = line(random, faults, 7);
+    let spares_answers = faults == 0.0 || one_in(random, 3);
+    Scenario { sizes, peer, sending, receiving, faults, line, spares_answers, mishap }
 }
 
 impl Scenario {
@@ -134,9 +137,11 @@ impl Scenario {
     }
 }
 
-fn play(ends: [&mut dyn End; 2], scenario: &Scenario, random: &mut Rng, shows: bool) {
+fn play(mut sim: Sim, ends: [&mut dyn End; 2], scenario: &Scenario, random: &mut Rng, shows: bool) {
     let [first, second] = ends;
-    let mut sim = Sim::new(scenario.line);
+    if scenario.spares_answers {
+        sim.back.line.faults = Faults::default();
+    }
     let point = random.u64(..=scenario.sizes.iter().sum::<usize>() as u64 + 300);
     if scenario.mishap == Mishap::HangUp {
         sim.forward.cut_at = Some(point);
@@ -167,7 +172,11 @@ fn compare(stored: Option<&[u8]>, source: &[u8], is_sized: bool) -> Option<Diffe
         return None;
     }
     let is_new = |part: &[u8]| !source.chunks(128).any(|known| known == part);
-    Some(if is_padding && start.chunks(128).any(is_new) { Difference::Damaged } else { Difference::Other })
+    Some(if is_padding && start.chunks(128).any(is_new) {
+        Difference::Damaged
+    } else {
+        Difference::Other
+    })
 }
 
 /// What our ends said, and what was stored.
@@ -178,6 +187,7 @@ struct Record {
     done: Vec<usize>,
     stored: Vec<Vec<u8>>,
     typed_early: bool,
+    loader_took_noise_for_eot: bool,
 }
 
 impl Record {
@@ -190,6 +200,7 @@ impl Record {
 
 fn record(scenario: &Scenario, files: &[&[u8]], random: &mut Rng, shows: bool) -> Record {
     let mut record = Record::default();
+    let mut sim = Sim::new(scenario.line);
     let sender = || Sender::new(&scenario.sending, source(files), Log::default());
     let room = random.u64(..=scenario.sizes[0] as u64);
     let full_at = (scenario.mishap == Mishap::FullDisk).then_some(room);
@@ -198,19 +209,22 @@ fn record(scenario: &Scenario, files: &[&[u8]], random: &mut Rng, shows: bool) -
     match &scenario.peer {
         Peer::Ours => {
             let mut sender = sender();
-            play([&mut sender, &mut receiver], scenario, random, shows);
+            play(sim, [&mut sender, &mut receiver], scenario, random, shows);
             record.note(&sender, sender.observer());
         }
         Peer::Programmer(habits) => {
             let mut programmer = Programmer::new(habits.clone(), files);
-            play([&mut programmer, &mut receiver], scenario, random, shows);
+            play(sim, [&mut programmer, &mut receiver], scenario, random, shows);
         }
         Peer::Loader(habits) => {
             let mut sender = sender();
             let mut loader = Loader::new(habits.clone(), random.u64(..));
-            play([&mut sender, &mut loader], scenario, random, shows);
+            let is_eot_sent = loader.is_eot_sent.clone();
+            sim.forward.edit = Some(Box::new(move |data, _| is_eot_sent.set(*data == [EOT])));
+            play(sim, [&mut sender, &mut loader], scenario, random, shows);
             record.note(&sender, sender.observer());
             record.typed_early = !loader.typed_early.is_empty();
+            record.loader_took_noise_for_eot = loader.took_noise_for_eot;
             record.stored = loader.files;
             return record;
         }
@@ -233,30 +247,43 @@ pub fn simulate(is_ymodem: bool, seed: u64, shows: bool) -> Finding {
     let wrong = record.done.iter().find_map(|&at| difference(at));
     let arrived = (0..count).all(|at| difference(at).is_none());
     let succeeded = record.results.iter().all(|result| *result == Some(Ok(())));
-    let is_clean = scenario.faults == 0.0;
+    if shows {
+        let stored: Vec<usize> = record.stored.iter().map(Vec::len).collect();
+        println!("{:?}, stored {stored:?}\n{scenario:?}", record.results);
+    }
     let rules = [
         ("every run ends", record.results.iter().all(Option::is_some)),
-        ("nothing is sent before a request", !record.typed_early || !is_clean),
-        ("done means stored", wrong.is_none() || !is_clean),
+        ("nothing is sent before a request", !record.typed_early || !scenario.spares_answers),
         ("it completes", !scenario.must_complete() || (arrived && succeeded)),
     ];
-    let stored: Vec<usize> = record.stored.iter().map(Vec::len).collect();
-    if shows {
-        println!("{:?}\nstored {stored:?}\n{scenario:?}", record.results);
-    }
     if let Some((rule, _)) = rules.iter().find(|(_, holds)| !holds) {
-        return Err(format!("\"{rule}\""));
+        return Err(rule);
     }
-    let check = if scenario.uses_sums() { "sum" } else { "CRC-16" };
-    let group = format!("{check}, {} faults a byte", scenario.faults);
-    let peer = format!("{:?}", scenario.peer); let peer = &peer[..4];
     let finding = match wrong {
-        Some(Difference::Damaged) => "the check passed a damaged block".to_string(),
-        Some(Difference::Other) => {println!("OTHER {is_ymodem} {seed} {peer} {group} {:?} {:?} {stored:?}", scenario.mishap, scenario.sizes); format!("OTHER {peer}")},
-        None if arrived => format!("delivered {peer}"),
-        None if succeeded => {println!("SHORT {is_ymodem} {seed} {peer} {group} {:?} {:?} {stored:?}", scenario.mishap, scenario.sizes); format!("SHORT {peer}")},
-        None if scenario.mishap == Mishap::None => format!("failed {peer}"),
-        None => "mishap".to_string(),
+        Some(difference) => excuse(&scenario, &record, difference).ok_or("done means stored")?,
+        None if arrived => "delivered",
+        None if !succeeded => "failed, and said so",
+        // Its block 0 does not count the files, so its silence passes for a missing closing block.
+        None if matches!(scenario.peer, Peer::Programmer(_)) && !scenario.must_complete() => {
+            "WRONG: another program's batch was cut between two files"
+        }
+        None => return Err("success means every file"),
     };
-    Ok(vec![format!("{group}: {finding}")])
+    let check = if scenario.uses_sums() { "sum" } else { "CRC-16" };
+    Ok(format!("{check}, {:6} faults a byte: {finding}", scenario.faults))
+}
+
+/// What the protocol could not see, if there was such a thing.
+fn excuse(scenario: &Scenario, record: &Record, difference: Difference) -> Option<&'static str> {
+    let Faults { burst, lost_write, .. } = scenario.line.faults;
+    match &scenario.peer {
+        _ if scenario.faults == 0.0 => None,
+        _ if record.loader_took_noise_for_eot => Some("WRONG: the loader took noise for EOT"),
+        _ if difference == Difference::Damaged => Some("WRONG: the check passed a damaged block"),
+        Peer::Programmer(habits) if !habits.is_ymodem && burst + lost_write > 0.0 => {
+            Some("WRONG: another program's last block was lost whole, and it went on")
+        }
+        Peer::Ours | Peer::Loader(_) if !scenario.spares_answers => Some("WRONG: noise made an ACK"),
+        _ => None,
+    }
 }

@@ -103,19 +103,19 @@ fn script(random: &mut Rng, count: usize) -> Vec<Vec<u8>> {
     (0..count).map(message).collect()
 }
 
-/// Holds what one end sent against what the other heard.
-fn check(from: &Talker, to: &Talker) -> Option<&'static str> {
+/// Holds what one end sent against what the other heard. Returns whether CRC-16 passed damage.
+fn check(from: &Talker, to: &Talker) -> Result<bool, &'static str> {
     let heard = to.session.observer().distinct();
     let sent = &from.script[..from.sent];
     let delivered = &sent[..from.session.observer().delivered];
     if heard.iter().any(|message| !sent.contains(message)) {
-        Some("CRC-16 passed a damaged message")
+        Ok(true)
     } else if !heard.starts_with(delivered) {
-        Some("\"a delivered message has arrived\"")
+        Err("a delivered message has arrived")
     } else if from.session.result() == Some(Ok(())) && heard != sent {
-        Some("\"no message vanishes from a session that ends well\"")
+        Err("no message vanishes from a session that ends well")
     } else {
-        None
+        Ok(false)
     }
 }
 
@@ -127,7 +127,8 @@ pub fn simulate(seed: u64, shows: bool) -> Finding {
     let mut device = Talker::device(&script(random, ups), takes_turns);
     // A hasty host leaves whatever the device has still to say.
     let is_hasty = one_in(random, 8);
-    let mut host = Talker::host(&script(random, downs), takes_turns, if is_hasty { 0 } else { ups });
+    let mut host =
+        Talker::host(&script(random, downs), takes_turns, if is_hasty { 0 } else { ups });
     if ups > 0 && random.bool() {
         device.send_next();
     }
@@ -149,14 +150,15 @@ pub fn simulate(seed: u64, shows: bool) -> Finding {
     if shows {
         println!("{:?}\n{:?}", [device.session.result(), host.session.result()], sim.forward.line);
     }
-    let finding = match check(&device, &host).or(check(&host, &device)) {
-        Some(rule) if rule.starts_with('"') => return Err(format!("{rule} {faults} {stalls} {is_hasty}")),
-        Some(passed) if faults > 0.0 => passed,
-        _ if awaits(&device) || awaits(&host) => return Err("\"every wait ends\"".into()),
+    let is_gentle = faults <= 3e-4 && sim.forward.line.faults.lost_write == 0.0;
+    let finding = match check(&device, &host)? | check(&host, &device)? {
+        true if faults > 0.0 => "WRONG: the check passed a damaged message",
+        true => return Err("a message arrives as it was sent"),
+        _ if awaits(&device) || awaits(&host) => return Err("every wait ends"),
         _ if is_complete => "every message arrived",
         _ if is_hasty => "the host left first",
-        _ if faults <= 3e-4 => return Err("\"it completes\"".into()),
-        _ => "failed",
+        _ if is_gentle => return Err("it completes"),
+        _ => "failed, and said so",
     };
-    Ok(vec![format!("{faults} faults a byte: {finding}")])
+    Ok(format!("{faults:6} faults a byte: {finding}"))
 }

@@ -5,7 +5,7 @@
 //! keep it against every fault, so a breach must have a cause that they cannot see, and is counted.
 
 mod files;
-mod messages;
+pub mod messages;
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ use zmodem_core::sim::End;
 use crate::support::*;
 
 /// What to count a session under, or the rule that it broke.
-type Finding = Result<Vec<String>, String>;
+type Finding = Result<String, &'static str>;
 
 fn pick<V: Clone>(random: &mut Rng, values: &[V]) -> V {
     values[random.usize(..values.len())].clone()
@@ -40,6 +40,7 @@ fn line(random: &mut Rng, total: f64, kinds: usize) -> Line {
         write_size: pick(random, &[64, 1 << 16, 1 << 16]),
         faults: Faults { flip, drop, insert, duplicate, burst, lost_write, doubled_write },
         seed: random.u64(..),
+        ..Line::default()
     }
 }
 
@@ -96,20 +97,21 @@ fn campaign(name: &str, simulate: impl Fn(u64, bool) -> Finding) {
     let mut broken = 0;
     for seed in first..first + count {
         match simulate(seed, count == 1) {
-            Ok(labels) => labels.into_iter().for_each(|label| {
-                tally.entry(label).or_insert((0, seed)).0 += 1;
-            }),
-            Err(report) => {
-                println!("{name}: seed {seed} breaks {report}");
+            Ok(label) => tally.entry(label).or_insert((0, seed)).0 += 1,
+            Err(rule) => {
+                println!("{name}: seed {seed} breaks \"{rule}\"");
                 broken += 1;
             }
         }
     }
     println!("{name}: {count} sessions, {broken} broke a rule");
-    for (label, (count, seed)) in tally {
+    for (label, (count, seed)) in &tally {
         println!("{name}: {count:8} {label} (first: seed {seed})");
     }
     assert_eq!(broken, 0);
+    let wrong = tally.iter().filter(|(label, _)| label.contains("WRONG"));
+    let wrong: u64 = wrong.map(|(_, (count, _))| count).sum();
+    assert!(wrong <= 8 + count / 300, "an excuse covers {wrong} sessions");
 }
 
 #[test]
