@@ -153,8 +153,9 @@ fn a_loader_that_is_only_slow_is_not_flooded() {
     for request in [&b"C"[..], &[NAK]] {
         let erasing = LoaderHabits { erase_time: 20_000 * MS, asks_while_erasing: true, ..usual() };
         for habits in both(LoaderHabits { request, asks_every: 500 * MS, ..erasing }) {
-            let load = Load::new(habits, |_| {}).delivers();
-            assert!(load.sender.observer().retries() <= 3);
+            let load = Load::new(habits.clone(), |_| {}).delivers();
+            let retries = load.sender.observer().retries();
+            assert!(retries <= 3, "{retries} {habits:?} {:?}", load.sender.observer().progress.iter().map(|p| p.retries).collect::<Vec<_>>());
         }
     }
     for habits in both(LoaderHabits { write_time: 12_000 * MS, ..usual() }) {

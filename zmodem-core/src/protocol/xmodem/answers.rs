@@ -101,10 +101,9 @@ struct Tempo {
 }
 
 impl Tempo {
-    fn learn(&mut self, took: Span, len: u16) {
+    fn learn_quick(&mut self, took: Span, len: u16) {
         let quickest = self.quickest_for(len).map_or(took, |quickest| quickest.min(took));
         self.quickest = Some((quickest, len));
-        self.learn_slow(took);
     }
 
     fn learn_slow(&mut self, took: Span) {
@@ -199,11 +198,9 @@ impl Answers {
     /// lost is kept to twice `longest_wait`, which leaves half of the timeout for the block.
     pub fn clear_at(&self, stake: Stake, longest_wait: Span) -> Moment {
         let for_debts = if self.owed == 0 { 0 } else { self.owed_within.min(2 * longest_wait) };
-        let for_stake = match (self.attempt.stake, stake) {
-            (_, Stake::Last(_)) => self.brief_quiet(),
-            // A surplus ACK may have passed for one that is owed, and EOT's must be its own.
-            (Stake::Last(_), _) if self.attempt.copies > 1 => BRIEF_QUIET,
-            _ => 0,
+        let for_stake = match stake {
+            Stake::Last(_) => self.tempo.quiet().min(longest_wait).max(self.brief_quiet()),
+            Stake::Data(_) | Stake::Framing => 0,
         };
         self.quiet_since.after(for_debts.max(for_stake))
     }
@@ -311,6 +308,10 @@ impl Answers {
                 }
                 Stake::Framing => self.has_surplus,
             };
+        if self.attempt.stake != Stake::Framing {
+            self.tempo.learn_slow(took);
+        }
+        // With several copies out, the answer may have taken longer.
         let took = is_only_copy.then_some(took);
         if is_doubtful || matches!(attempt.stake, Stake::Last(_)) {
             self.phase = Phase::Probation { is_doubtful, took };
@@ -326,7 +327,7 @@ impl Answers {
 
     fn take(&mut self, took: Option<Span>) {
         if let (Some(took), Stake::Data(len) | Stake::Last(len)) = (took, self.attempt.stake) {
-            self.tempo.learn(took, len);
+            self.tempo.learn_quick(took, len);
         }
         self.phase = Phase::Taken;
     }
@@ -395,15 +396,18 @@ impl Answers {
         }
     }
 
+    /// Times that were measured while ahead are too short, so this goes by the slowest of all.
     fn brief_quiet(&self) -> Span {
-        self.tempo.quiet().min(BRIEF_QUIET)
+        self.tempo.slowest.saturating_mul(2).clamp(LEAST_QUIET, BRIEF_QUIET)
     }
 
     /// The refusal that overruled an ACK may only have been impatience, so the next wait is brief.
     fn probation(&self, is_doubtful: bool) -> Span {
-        let is_wary = (self.has_surplus || self.is_echoed) && !self.attempt.was_overruled;
+        let is_wary = self.has_surplus && !self.attempt.was_overruled;
         match self.attempt.stake {
             Stake::Last(_) if is_doubtful || is_wary => self.tempo.quiet().max(WARY_QUIET),
+            // A surplus ACK may have passed for one that is owed, and EOT's must be its own.
+            Stake::Last(_) if self.attempt.copies > 1 => BRIEF_QUIET,
             Stake::Last(_) => self.brief_quiet(),
             Stake::Data(_) | Stake::Framing => self.tempo.quiet(),
         }

@@ -12,6 +12,7 @@
 
 use super::block::*;
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
+use crate::wire::crc16;
 
 /// No gap within a word is this long: it is three bytes at 300 baud.
 const PAUSE: Span = 100 * MILLISECOND;
@@ -51,8 +52,10 @@ enum Place {
         len: u16,
         number: Option<u8>,
     },
+    /// `check` is what the bytes so far come to.
     Echo {
         left: u16,
+        check: u16,
     },
 }
 
@@ -107,19 +110,18 @@ impl Listener {
         }
         self.run = if byte == self.last { self.run.saturating_add(1) } else { 1 };
         let heard = match self.place {
-            Place::Echo { left } => {
-                self.place = if left > 1 { Place::Echo { left: left - 1 } } else { Place::Open };
+            Place::Echo { left, check } => {
                 // What is in an echo is no part of a run, or of what precedes a request.
                 self.last = 0;
                 self.last_at = now;
-                return None;
+                return self.hear_echo(byte, mode, left - 1, check);
             }
             Place::EchoHeader { len, number: None } => {
                 self.place = Place::EchoHeader { len, number: Some(byte) };
                 None
             }
             Place::EchoHeader { len, number: Some(number) } if byte == !number => {
-                self.place = Place::Echo { left: len + mode.check_len() as u16 };
+                self.place = Place::Echo { left: len + mode.check_len() as u16, check: 0 };
                 Some(Heard::Echo)
             }
             Place::EchoHeader { .. } => Some(self.hear_garbage()),
@@ -161,6 +163,18 @@ impl Listener {
 
     fn outlasts_a_pause(&self) -> bool {
         matches!(self.place, Place::ScreenCode { .. } | Place::Echo { .. })
+    }
+
+    /// A damaged echo may be longer than its block, so that what follows it is more of it.
+    fn hear_echo(&mut self, byte: u8, mode: Mode, left: u16, check: u16) -> Option<Heard> {
+        // A block's data and its check together come to 0.
+        let check = match (mode, left) {
+            (Mode::Sum, 0) => (check as u8 ^ byte).into(),
+            (Mode::Sum, _) => check.wrapping_add(byte.into()),
+            _ => crc16(check, &[byte]),
+        };
+        self.place = if left == 0 { Place::Open } else { Place::Echo { left, check } };
+        (left == 0 && check != 0).then_some(Heard::Garbage)
     }
 
     fn hear_control(&mut self, now: Moment, byte: u8) -> Option<Heard> {
@@ -319,8 +333,11 @@ mod tests {
 
     #[test]
     fn nothing_in_an_echo_counts() {
-        let echo = [&[SOH, ACK, !ACK][..], &[CAN; 64], &[ACK; 66], &[NAK]].concat();
+        let data = [[CAN; 64], [ACK; 64]].concat();
+        let mut echo = [&[SOH, ACK, !ACK][..], &data, &Mode::Crc.check(&data), &[NAK]].concat();
         assert_eq!(heard(&[(&echo, 0)]), [Heard::Echo, Heard::Nak]);
+        echo[9] ^= 1;
+        assert_eq!(heard(&[(&echo, 0)]), [Heard::Echo, Heard::Garbage, Heard::Nak]);
     }
 
     #[test]

@@ -716,7 +716,7 @@ impl BlockReceiver {
             // Our ACK was lost.
             Stage::Asking(Batch::AfterFile { .. }) => self.say(cx, &[ACK, self.mode().request()]),
             Stage::Asking(Batch::Open) if !is_xmodem(cx) => self.request(cx),
-            _ if self.end == End::Premature && !self.is_at_its_size() => {
+            _ if self.end == End::Premature && !(self.is_at_its_size() && self.has_data()) => {
                 self.count_failure(cx, false)?;
                 if self.failures > MOST_IDENTICAL_FAILURES {
                     return Err(ErrorKind::Corrupt.because("its last block is missing"));

@@ -442,8 +442,11 @@ impl Terminal {
     }
 
     fn accept_frame(&mut self) {
-        if let Some((Part::Subpacket, _)) = self.refused.take() {
-            self.receipts.hear_repeat();
+        if let Some((part, _)) = self.refused.take() {
+            self.note_trouble(Trouble::Other);
+            if part == Part::Subpacket {
+                self.receipts.hear_repeat();
+            }
         }
         self.answer(FrameType::ZACK);
     }

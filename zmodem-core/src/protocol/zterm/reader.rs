@@ -108,7 +108,10 @@ impl Reader {
             (Place::Wreck, Token::Damaged(_)) => (Place::Wreck, None),
             (_, Token::Damaged(damage)) => {
                 let has_ended = damage == Damage::Crc || decoder.encoding() == Encoding::Hex;
-                (if has_ended { Place::Between { noise: 0 } } else { Place::Wreck }, self.damage(decoder))
+                (
+                    if has_ended { Place::Between { noise: 0 } } else { Place::Wreck },
+                    self.damage(decoder),
+                )
             }
             (Place::Between { noise }, Token::Noise(len)) => {
                 let is_lost = noise < LEAST_HEADER && noise + len >= LEAST_HEADER;

@@ -94,6 +94,8 @@ pub struct Loader {
     habits: LoaderHabits,
     /// The files that an EOT has ended, cut to their announced size.
     pub files: Vec<Vec<u8>>,
+    /// The name and size in each block 0.
+    pub offers: Vec<(Vec<u8>, Option<u64>)>,
     /// The length of every good block of data, repeats included.
     pub blocks: Vec<usize>,
     /// What its console got before it asked for anything.
@@ -130,6 +132,7 @@ impl Loader {
             expected: u8::from(!habits.is_ymodem),
             habits,
             files: Vec::new(),
+            offers: Vec::new(),
             blocks: Vec::new(),
             typed_early: Vec::new(),
             is_eot_sent: Rc::default(),
@@ -270,7 +273,9 @@ impl Loader {
             self.answer(&[ACK]);
             self.state = State::Left;
         } else {
-            self.file = Some((Vec::new(), FileInfo::parse(data).size.map(|size| size as usize)));
+            let info = FileInfo::parse(data);
+            self.offers.push((info.name.to_vec(), info.size));
+            self.file = Some((Vec::new(), info.size.map(|size| size as usize)));
             self.answer(&[&[ACK], self.habits.request].concat());
         }
     }

@@ -130,6 +130,8 @@ impl Scenario {
     /// An ACK too many and then a refusal can put a block out of sequence, which ends the session.
     fn must_complete(&self) -> bool {
         let is_fair = match &self.peer {
+            // On two wires, a burst collides with our next block.
+            Peer::Loader(habits) if habits.echoes && habits.refuses == Refuses::WithABurst => false,
             Peer::Loader(habits) => habits.surplus_at.is_empty() || habits.refuses_at.is_empty(),
             _ => true,
         };
@@ -171,6 +173,10 @@ fn compare(stored: Option<&[u8]>, source: &[u8], is_sized: bool) -> Option<Diffe
     if start == source && is_padding {
         return None;
     }
+    if source.is_empty() && is_sized {
+        // A block of padding was taken for data.
+        return Some(Difference::Damaged);
+    }
     let is_new = |part: &[u8]| !source.chunks(128).any(|known| known == part);
     Some(if is_padding && start.chunks(128).any(is_new) {
         Difference::Damaged
@@ -185,16 +191,25 @@ struct Record {
     results: Vec<Option<Result<(), Error>>>,
     /// The places in the batch of the files that one of our ends called done.
     done: Vec<usize>,
-    stored: Vec<Vec<u8>>,
+    stored: BTreeMap<usize, Vec<u8>>,
     typed_early: bool,
+    /// A block 0 was taken whose name or size is not that of any file.
+    has_damaged_offer: bool,
     loader_took_noise_for_eot: bool,
+}
+
+/// A file's place in the batch. XMODEM's has no name, and a damaged name is taken for the first.
+fn place(name: &[u8]) -> usize {
+    [b"f0", b"f1", b"f2"].iter().position(|known| name == *known).unwrap_or(0)
 }
 
 impl Record {
     fn note(&mut self, session: &impl Session, log: &Log) {
         self.results.push(session.result());
         assert_eq!(log.offers.len(), log.outcomes.len(), "a file has no outcome");
-        self.done.extend((0..log.outcomes.len()).filter(|&at| log.outcomes[at] == Outcome::Done));
+        let files = log.offers.iter().zip(&log.outcomes);
+        let done = files.filter(|(_, outcome)| **outcome == Outcome::Done);
+        self.done.extend(done.map(|(name, _)| place(name)));
     }
 }
 
@@ -202,6 +217,10 @@ fn record(scenario: &Scenario, files: &[&[u8]], random: &mut Rng, shows: bool) -
     let mut record = Record::default();
     let mut sim = Sim::new(scenario.line);
     let sender = || Sender::new(&scenario.sending, source(files), Log::default());
+    let is_sound = |(name, size): &(Vec<u8>, Option<u64>)| {
+        let at = place(name);
+        *name == format!("f{at}").as_bytes() && *size == files.get(at).map(|file| file.len() as u64)
+    };
     let room = random.u64(..=scenario.sizes[0] as u64);
     let full_at = (scenario.mishap == Mishap::FullDisk).then_some(room);
     let disk = Disk { full_at, ..Disk::default() };
@@ -225,13 +244,19 @@ fn record(scenario: &Scenario, files: &[&[u8]], random: &mut Rng, shows: bool) -
             record.note(&sender, sender.observer());
             record.typed_early = !loader.typed_early.is_empty();
             record.loader_took_noise_for_eot = loader.took_noise_for_eot;
-            record.stored = loader.files;
+            record.has_damaged_offer = !loader.offers.iter().all(is_sound);
+            record.stored = loader.files.into_iter().enumerate().collect();
             return record;
         }
     }
     record.note(&receiver, receiver.observer());
+    let log = receiver.observer();
+    let sizes = log.progress.iter().map(|at| (at.file_number as usize - 1, at.size));
+    let is_ymodem = scenario.sending.protocol != Protocol::Xmodem;
+    let mut offers = sizes.map(|(at, size)| (log.offers[at].clone(), size));
+    record.has_damaged_offer = is_ymodem && !offers.all(|offer| is_sound(&offer));
     let whole = receiver.sink().memory.files().iter().filter(|file| file.whole);
-    record.stored = whole.map(|file| file.data.clone()).collect();
+    record.stored = whole.map(|file| (place(&file.name), file.data.clone())).collect();
     record
 }
 
@@ -242,13 +267,15 @@ pub fn simulate(is_ymodem: bool, seed: u64, shows: bool) -> Finding {
     let files: Vec<&[u8]> = files.iter().map(Vec::as_slice).collect();
     let scenario = scenario(random, is_ymodem, files.iter().map(|file| file.len()).collect());
     let record = record(&scenario, &files, random, shows);
-    let difference =
-        |at: usize| compare(record.stored.get(at).map(Vec::as_slice), files[at], is_ymodem);
+    let difference = |at: usize| {
+        let source = files.get(at).copied().unwrap_or_default();
+        compare(record.stored.get(&at).map(Vec::as_slice), source, is_ymodem)
+    };
     let wrong = record.done.iter().find_map(|&at| difference(at));
     let arrived = (0..count).all(|at| difference(at).is_none());
     let succeeded = record.results.iter().all(|result| *result == Some(Ok(())));
     if shows {
-        let stored: Vec<usize> = record.stored.iter().map(Vec::len).collect();
+        let stored: Vec<usize> = record.stored.values().map(Vec::len).collect();
         println!("{:?}, stored {stored:?}\n{scenario:?}", record.results);
     }
     let rules = [
@@ -263,9 +290,9 @@ pub fn simulate(is_ymodem: bool, seed: u64, shows: bool) -> Finding {
         Some(difference) => excuse(&scenario, &record, difference).ok_or("done means stored")?,
         None if arrived => "delivered",
         None if !succeeded => "failed, and said so",
-        // Its block 0 does not count the files, so its silence passes for a missing closing block.
+        // Its block 0 does not count the files, so one that leaves no trace is not missed.
         None if matches!(scenario.peer, Peer::Programmer(_)) && !scenario.must_complete() => {
-            "WRONG: another program's batch was cut between two files"
+            "WRONG: a file of another program's batch never showed"
         }
         None => return Err("success means every file"),
     };
@@ -275,15 +302,25 @@ pub fn simulate(is_ymodem: bool, seed: u64, shows: bool) -> Finding {
 
 /// What the protocol could not see, if there was such a thing.
 fn excuse(scenario: &Scenario, record: &Record, difference: Difference) -> Option<&'static str> {
+    let is_ymodem = scenario.sending.protocol != Protocol::Xmodem;
     let Faults { burst, lost_write, .. } = scenario.line.faults;
     match &scenario.peer {
         _ if scenario.faults == 0.0 => None,
         _ if record.loader_took_noise_for_eot => Some("WRONG: the loader took noise for EOT"),
-        _ if difference == Difference::Damaged => Some("WRONG: the check passed a damaged block"),
-        Peer::Programmer(habits) if !habits.is_ymodem && burst + lost_write > 0.0 => {
+        _ if difference == Difference::Damaged || record.has_damaged_offer => {
+            Some("WRONG: the check passed a damaged block")
+        }
+        Peer::Programmer(_) if !is_ymodem && burst + lost_write > 0.0 => {
             Some("WRONG: another program's last block was lost whole, and it went on")
         }
-        Peer::Ours | Peer::Loader(_) if !scenario.spares_answers => Some("WRONG: noise made an ACK"),
+        Peer::Ours if !is_ymodem && record.results[1] == Some(Ok(())) && burst + lost_write > 0.0 => {
+            Some("WRONG: what was left of a block passed for EOT")
+        }
+        Peer::Programmer(_) => None,
+        // An echo brings the noise of the other way back.
+        Peer::Loader(LoaderHabits { echoes: true, .. }) => Some("WRONG: noise made an ACK"),
+        _ if !scenario.spares_answers => Some("WRONG: noise made an ACK"),
+        _ if scenario.mishap == Mishap::Stall => Some("WRONG: an ACK was held up for seconds"),
         _ => None,
     }
 }

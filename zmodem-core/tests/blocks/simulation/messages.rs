@@ -103,19 +103,24 @@ fn script(random: &mut Rng, count: usize) -> Vec<Vec<u8>> {
     (0..count).map(message).collect()
 }
 
-/// Holds what one end sent against what the other heard. Returns whether CRC-16 passed damage.
-fn check(from: &Talker, to: &Talker) -> Result<bool, &'static str> {
+#[derive(Clone, Copy)]
+enum Breach {
+    Damaged,
+    DeliveredButMissing,
+    /// It was not called delivered, but its session ended well.
+    Vanished,
+}
+
+/// Holds what one end sent against what the other heard.
+fn check(from: &Talker, to: &Talker) -> Option<Breach> {
     let heard = to.session.observer().distinct();
     let sent = &from.script[..from.sent];
-    let delivered = &sent[..from.session.observer().delivered];
     if heard.iter().any(|message| !sent.contains(message)) {
-        Ok(true)
-    } else if !heard.starts_with(delivered) {
-        Err("a delivered message has arrived")
-    } else if from.session.result() == Some(Ok(())) && heard != sent {
-        Err("no message vanishes from a session that ends well")
+        Some(Breach::Damaged)
+    } else if !heard.starts_with(&sent[..from.session.observer().delivered]) {
+        Some(Breach::DeliveredButMissing)
     } else {
-        Ok(false)
+        (from.session.result() == Some(Ok(())) && heard != sent).then_some(Breach::Vanished)
     }
 }
 
@@ -151,9 +156,15 @@ pub fn simulate(seed: u64, shows: bool) -> Finding {
         println!("{:?}\n{:?}", [device.session.result(), host.session.result()], sim.forward.line);
     }
     let is_gentle = faults <= 3e-4 && sim.forward.line.faults.lost_write == 0.0;
-    let finding = match check(&device, &host)? | check(&host, &device)? {
-        true if faults > 0.0 => "WRONG: the check passed a damaged message",
-        true => return Err("a message arrives as it was sent"),
+    let finding = match check(&device, &host).or(check(&host, &device)) {
+        Some(Breach::Damaged) if faults > 0.0 => "WRONG: the check passed a damaged message",
+        Some(Breach::DeliveredButMissing) if faults > 0.0 && stalls => {
+            "WRONG: a ZACK was held up for seconds"
+        }
+        Some(Breach::Vanished) if faults > 0.0 && is_hasty => {
+            "WRONG: noise passed for the answer of a host that left"
+        }
+        Some(_) => return Err("no message vanishes, and one that is delivered has arrived"),
         _ if awaits(&device) || awaits(&host) => return Err("every wait ends"),
         _ if is_complete => "every message arrived",
         _ if is_hasty => "the host left first",
