@@ -155,7 +155,7 @@ fn a_loader_that_is_only_slow_is_not_flooded() {
         for habits in both(LoaderHabits { request, asks_every: 500 * MS, ..erasing }) {
             let load = Load::new(habits.clone(), |_| {}).delivers();
             let retries = load.sender.observer().retries();
-            assert!(retries <= 3, "{retries} {habits:?} {:?}", load.sender.observer().progress.iter().map(|p| p.retries).collect::<Vec<_>>());
+            assert!(retries <= 3, "{retries} {habits:?}");
         }
     }
     for habits in both(LoaderHabits { write_time: 12_000 * MS, ..usual() }) {

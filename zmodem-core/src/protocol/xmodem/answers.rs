@@ -308,15 +308,10 @@ impl Answers {
                 }
                 Stake::Framing => self.has_surplus,
             };
-        if self.attempt.stake != Stake::Framing {
-            self.tempo.learn_slow(took);
-        }
-        // With several copies out, the answer may have taken longer.
-        let took = is_only_copy.then_some(took);
         if is_doubtful || matches!(attempt.stake, Stake::Last(_)) {
-            self.phase = Phase::Probation { is_doubtful, took };
+            self.phase = Phase::Probation { is_doubtful, took: Some(took) };
         } else {
-            self.take(took);
+            self.take(Some(took));
         }
     }
 
@@ -327,7 +322,11 @@ impl Answers {
 
     fn take(&mut self, took: Option<Span>) {
         if let (Some(took), Stake::Data(len) | Stake::Last(len)) = (took, self.attempt.stake) {
-            self.tempo.learn_quick(took, len);
+            self.tempo.learn_slow(took);
+            // With several copies out, the answer may have taken longer than it seems.
+            if self.attempt.copies == 1 {
+                self.tempo.learn_quick(took, len);
+            }
         }
         self.phase = Phase::Taken;
     }

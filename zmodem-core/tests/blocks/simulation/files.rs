@@ -313,7 +313,9 @@ fn excuse(scenario: &Scenario, record: &Record, difference: Difference) -> Optio
         Peer::Programmer(_) if !is_ymodem && burst + lost_write > 0.0 => {
             Some("WRONG: another program's last block was lost whole, and it went on")
         }
-        Peer::Ours if !is_ymodem && record.results[1] == Some(Ok(())) && burst + lost_write > 0.0 => {
+        Peer::Ours
+            if !is_ymodem && record.results[1] == Some(Ok(())) && burst + lost_write > 0.0 =>
+        {
             Some("WRONG: what was left of a block passed for EOT")
         }
         Peer::Programmer(_) => None,
