@@ -10,4 +10,5 @@ terminal-shells:
 test-ready: terminal-shells
 
 terminal-soak: examples python peers terminal-shells
-	TERMINAL_ROUNDS=$(TERMINAL_ROUNDS) $(VENV)/bin/pytest -q --timeout=900 tests/terminal/test_failures.py
+	TERMINAL_ROUNDS=$(TERMINAL_ROUNDS) $(VENV)/bin/pytest -q --timeout=900 \
+		tests/terminal/test_failures.py tests/terminal/test_manual.py

@@ -8,6 +8,7 @@ import re
 import select
 import struct
 import subprocess
+import sys
 import termios
 import time
 
@@ -100,3 +101,19 @@ def at_prompt(program, folders, shell="dash"):
     with started([*program, *shell_in(folders[0], shell)], folders[1]) as user:
         user.expect(PROMPT)
         yield user
+
+
+@contextlib.contextmanager
+def board(folder):
+    """A shell behind a port: gives the port's name, and the process that joins the two."""
+    line, port = pty.openpty()
+    join = "import pty, sys, tty; tty.setraw(0); pty.spawn(sys.argv[1:])"
+    shell = ["env", "PS1=" + PROMPT.decode(), *shell_in(folder)]
+    with subprocess.Popen([sys.executable, "-c", join, *shell], stdin=line, stdout=line) as process:
+        os.close(line)
+        try:
+            User(port, process).expect(PROMPT)
+            yield os.ttyname(port), process
+        finally:
+            process.kill()
+            os.close(port)

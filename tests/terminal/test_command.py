@@ -1,15 +1,13 @@
 """`zmodem terminal`, on a pseudo-terminal."""
 
-import contextlib
 import os
-import pty
 import signal
 import subprocess
 import termios
 
 import pytest
 from harness import ZMODEM
-from terminal.rig import COMMAND, DATA, PROMPT, User, at_prompt, shell_in, started
+from terminal.rig import COMMAND, DATA, at_prompt, board, started
 
 
 def test_files_go_both_ways_and_the_status_and_the_modes_come_back(folders):
@@ -96,22 +94,6 @@ def test_wrong_usage_is_explained(arguments, message):
     command = [*ZMODEM, "terminal", *arguments]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     assert done.returncode == 2 and message in done.stderr
-
-
-@contextlib.contextmanager
-def board(folder):
-    """A shell behind a port: gives the port's name, and the process that joins the two."""
-    line, port = pty.openpty()
-    join = "import pty, sys, tty; tty.setraw(0); pty.spawn(sys.argv[1:])"
-    shell = ["env", "PS1=" + PROMPT.decode(), *shell_in(folder)]
-    with subprocess.Popen([ZMODEM[0], "-c", join, *shell], stdin=line, stdout=line) as process:
-        os.close(line)
-        try:
-            User(port, process).expect(PROMPT)
-            yield os.ttyname(port), process
-        finally:
-            process.kill()
-            os.close(port)
 
 
 def test_on_a_port_files_go_both_ways_and_quitting_cancels_sz(folders):

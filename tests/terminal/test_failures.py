@@ -48,7 +48,9 @@ def cases(contents):
 def write_big(folder, content):
     """It is too long to finish before a key is pressed."""
     with (folder / "big").open("wb") as file:
-        file.write(CONTENTS[content] * ((32 << 20 if ROUNDS else 8 << 20) // len(CONTENTS[content])))
+        file.write(
+            CONTENTS[content] * ((32 << 20 if ROUNDS else 8 << 20) // len(CONTENTS[content]))
+        )
         file.truncate(2 << 30)
 
 

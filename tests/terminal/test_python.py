@@ -79,7 +79,7 @@ def test_an_observer_that_raises_cancels_the_transfer_and_the_terminal_goes_on()
             raise KeyError
 
     terminal, said = recording(lambda terminal, _: terminal.receive(observer=observer))
-    far = zmodem.Sender([("f", DATA * 20)], compress="never")
+    far = zmodem.Sender([("f", DATA * 20)])
     with pytest.raises(KeyError):
         converse(terminal, far)
     converse(terminal, far)
