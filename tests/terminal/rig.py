@@ -21,7 +21,7 @@ COMMAND = [*ZMODEM, "terminal", "--"]
 SHELLS = {"dash": ["dash", "-i"], "bash": ["bash", "--norc", "-i"], "ash": ["busybox", "ash", "-i"]}
 ENVIRONMENT = {"PATH": os.environ["PATH"], "PS1": PROMPT.decode(), "TERM": "xterm", "HISTFILE": ""}
 # What the terminals and the shells themselves write: clearing a line, bracketed paste, and a query.
-OWN_CODES = re.compile(rb"\x1b\[(K|\?2004[hl]|6n)")
+OWN_CODES = re.compile(rb"\x1b\[([JK]|\?2004[hl]|6n)")
 
 
 class User:
@@ -59,7 +59,7 @@ class User:
         assert not re.search(rb"[\0-\x09\x0b\x0c\x0e-\x1f]", shown), shown[-500:]
         self.type(b"echo $((6 * 7))\r")
         answer = OWN_CODES.sub(b"", self.expect(PROMPT))
-        assert answer.replace(b"\r", b"") == b"echo $((6 * 7))\n42\n"
+        assert answer.replace(b"\r", b"") == b"echo $((6 * 7))\n42\n", answer
         return shown
 
 

@@ -107,6 +107,11 @@ impl Drain {
         self
     }
 
+    /// Whether a ZRQINIT must be from the next program, as in `sz a; sz b`.
+    pub fn has_outlived_sender(&self) -> bool {
+        BUILD.hands_back_text && self.peer_has_stopped && matches!(self.remains, Remains::Stream(_))
+    }
+
     /// Notes that `input` comes as one piece.
     pub fn begin_read(&mut self, input: &[u8], after_pause: bool, held: &mut Held) {
         if let (true, Remains::Stream(stream)) = (BUILD.hands_back_text, &mut self.remains) {
@@ -191,14 +196,30 @@ impl Drain {
             Remains::Stream(stream) => stream.verdict(held),
             Remains::Headers | Remains::HeadersOrEcho => Verdict::Text,
         };
-        if verdict == Verdict::Text && echoes_cancel(held) { Verdict::Guess } else { verdict }
+        // With no sign of the peer's program, its shell may have drawn the prompt long before.
+        let lacks_prompt = || echoes_cancel(held) || !(self.peer_has_stopped || is_legible(held));
+        if verdict == Verdict::Text && lacks_prompt() { Verdict::Guess } else { verdict }
+    }
+
+    /// Whether a shell is echoing the file that we sent.
+    pub fn hears_echo(&self) -> bool {
+        BUILD.hands_back_text && matches!(self.remains, Remains::Echo)
     }
 }
 
-/// Whether a shell got our cancel sequence. A terminal driver shows its ZDLEs as `^X`, and a line
-/// editor rings the bell at its backspaces.
+/// Whether a shell got our cancel sequence, whose ZDLEs a terminal driver shows as `^X`.
 fn echoes_cancel(text: &[u8]) -> bool {
-    text.windows(2).any(|pair| matches!(pair, b"^X" | [BEL, BEL]))
+    text.windows(2).any(|pair| pair == b"^X")
+}
+
+/// Whether `text` has more than the bells and screen codes with which a line editor answers keys.
+fn is_legible(text: &[u8]) -> bool {
+    let mut in_code = false;
+    text.iter().any(|&byte| {
+        let shows = !in_code && byte > b' ';
+        in_code = byte == ESC || (in_code && !byte.is_ascii_alphabetic());
+        shows
+    })
 }
 
 /// Whether a prompt can hold `byte`. SO and SI are part of some terminals' screen codes.
@@ -505,11 +526,13 @@ mod tests {
     }
 
     #[test]
-    fn a_shells_echo_of_our_cancel_is_not_a_prompt_to_be_trusted() {
+    fn what_a_shell_makes_of_our_cancel_is_no_prompt() {
         for drain in [Drain::of_headers(), Drain::of_stream(false)] {
             assert_eq!(drain.verdict(b"\x1b]0;title\x07$ "), Verdict::Text);
             assert_eq!(drain.verdict(b"^X^X^H"), Verdict::Guess);
-            assert_eq!(drain.verdict(b"\x07\x07\x07"), Verdict::Guess);
+            assert_eq!(drain.verdict(b"\x07\x07\x1b[J"), Verdict::Guess);
+            assert_eq!(drain.verdict(b""), Verdict::Guess);
+            assert_eq!(drain.after_cancel().verdict(b""), Verdict::Text);
         }
     }
 

@@ -344,12 +344,25 @@ impl Ending {
                 decide(line.observer, "stop draining: the peer sends without end");
                 self.enter(Stage::Over, REST);
             }
+            // What comes straight back shows that the line has no long backlog.
+            (Stage::Draining { drain, .. }, _) if drain.hears_echo() => {
+                self.wait.quiet = self.wait.quiet.clamp(EXIT_TIME, ANSWER.quiet);
+            }
             (_, Some(Token::Cancel)) => self.wait.quiet = REST.quiet,
             (Stage::SigningOff(_), Some(Token::Header(header)))
                 if header.kind == FrameType::ZFIN =>
             {
                 line.outbox.push(b"OO");
                 self.enter(Stage::Trailer, REST);
+            }
+            (Stage::Draining { drain, .. }, Some(Token::Header(header)))
+                if header.kind == FrameType::ZRQINIT && drain.has_outlived_sender() =>
+            {
+                decide(line.observer, "stop draining: another sender has begun");
+                self.enter(Stage::Over, REST);
+                // Its trailer is still to come.
+                let start = header.encode_hex();
+                self.held.extend(start.split(|&byte| byte == b'\r').next().unwrap_or_default());
             }
             (
                 Stage::Draining { cancel: cancel @ OurCancel::Sent, .. },

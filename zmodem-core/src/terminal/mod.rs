@@ -29,7 +29,7 @@
 //!     }
 //!     fn ask(&mut self, _: Option<Detection>) {}
 //!     fn session(&mut self) -> Option<&mut dyn Session> {
-//!         Some(self.session.as_deref_mut()?)
+//!         self.session.as_deref_mut().map(|session| session as _)
 //!     }
 //!     fn end(&mut self, _: Result<(), Error>) {
 //!         self.session = None;

@@ -22,7 +22,7 @@ impl Host for Window {
         self.screen.extend(format!("[{name}]").bytes());
     }
     fn session(&mut self) -> Option<&mut dyn Session> {
-        Some(self.session.as_deref_mut()?)
+        self.session.as_deref_mut().map(|session| session as _)
     }
     fn end(&mut self, result: Result<(), Error>) {
         let name = result.map_or_else(|error| error.kind().name(), |()| "Ok");
@@ -218,6 +218,15 @@ fn a_cancel_halts_the_sender_first_and_a_second_does_not_hurry_it() {
 }
 
 #[test]
+fn a_sender_that_starts_right_after_a_failure_is_asked_about() {
+    let (mut desk, _) = in_mid_download();
+    desk.say(&[CANCEL, b"rz\r", &hex(T::ZRQINIT, 0)].concat());
+    desk.shows(b"[Download?][PeerCancelled][Download?]");
+    desk.accept(receiver()).unwrap();
+    assert_eq!(kinds(&frames(&desk.take())), [T::ZRINIT]);
+}
+
+#[test]
 fn a_sender_that_dies_in_mid_subpacket_leaves_no_data_and_a_new_prompt() {
     for (cancels, end) in [(true, "Cancelled"), (false, "TimedOut")] {
         let (mut desk, in_flight) = in_mid_download();
@@ -231,6 +240,18 @@ fn a_sender_that_dies_in_mid_subpacket_leaves_no_data_and_a_new_prompt() {
         desk.say(b"^C\r\nready> ");
         desk.shows(format!("[Download?][{end}]ready> ").as_bytes());
     }
+}
+
+#[test]
+fn a_cancel_that_draws_no_word_from_the_far_end_is_followed_by_a_new_prompt() {
+    let mut desk = Desk::default();
+    desk.feed(&hex(T::ZRQINIT, 0));
+    desk.accept(receiver()).unwrap();
+    desk.say(PROMPT);
+    desk.cancel();
+    assert_eq!((desk.wait(), desk.wait()), (CANCEL.to_vec(), b"\x03".to_vec()));
+    desk.say(b"^C\r\nready> ");
+    desk.shows(b"[Download?][Cancelled]ready> ");
 }
 
 #[test]

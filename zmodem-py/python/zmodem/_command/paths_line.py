@@ -66,5 +66,6 @@ class PathsLine:
         word = _LAST_WORD.search(self._text)
         start = os.path.expanduser(re.sub(r"\\(.)", r"\1", word[0] if word else ""))
         found = glob.glob(glob.escape(start) + "*")
-        common = os.path.commonprefix([path + "/" * os.path.isdir(path) for path in found])
+        found = [path + "/" * os.path.isdir(path) for path in found]
+        common = os.path.commonprefix(found)  # noqa: RUF071 (part of a name is wanted)
         self._text += re.sub(r"""([\s\\'"])""", r"\\\1", common[len(start) :])
