@@ -20,8 +20,8 @@ EXAMPLE = [str(ROOT / "build/terminal")]
 COMMAND = [*ZMODEM, "terminal", "--"]
 SHELLS = {"dash": ["dash", "-i"], "bash": ["bash", "--norc", "-i"], "ash": ["busybox", "ash", "-i"]}
 ENVIRONMENT = {"PATH": os.environ["PATH"], "PS1": PROMPT.decode(), "TERM": "xterm", "HISTFILE": ""}
-# What the terminals and the shells themselves write: clearing a line, bracketed paste, and a query.
-OWN_CODES = re.compile(rb"\x1b\[([JK]|\?2004[hl]|6n)")
+# What the terminals and the shells themselves write: a bell, clearing, bracketed paste, a query.
+OWN_CODES = re.compile(rb"\x07|\x1b\[([JK]|\?2004[hl]|6n)")
 
 
 class User:

@@ -132,7 +132,7 @@ def test_a_download_whose_sz_is_killed(folders, content, terminal, shell):
             # Its cancel sequence is often lost, and then the user would have to wait for a timeout.
             if not user.sees(b"big: failed", 0.5):
                 user.type(b"\x03")
-            assert re.fullmatch(rb"(sz: .*)?", expect_failure(user, b"cancelled"))
+            expect_failure(user, b"cancelled")
 
 
 @cases(["binary", "text"])

@@ -418,11 +418,16 @@ impl<S: Side> Cx<'_, S> {
         self.end(Ending::new(stage, REST));
     }
 
-    /// A sender that cancels before its first offer, as sz does for a missing file, may have left
-    /// our ZRINIT to its shell. Ctrl-U clears that command line.
-    pub(super) fn end_after_false_start(&mut self) {
-        self.decide(format_args!("type Ctrl-U: the sender's shell may have had our ZRINIT"));
+    /// A sender that cancels may leave our last header to its shell, and the header's LF stays on
+    /// the command line.
+    fn clear_command_line(&mut self) {
+        self.decide(format_args!("type Ctrl-U: the sender's shell may have had our last header"));
         self.outbox.push(&[CTRL_U]);
+    }
+
+    /// After a sender has cancelled before its first offer, as sz does for a missing file.
+    pub(super) fn end_after_false_start(&mut self) {
+        self.clear_command_line();
         let drain = Drain::of_headers().after_cancel();
         self.end(Ending::new(draining(drain, Interrupt::Never), REST));
     }
@@ -430,13 +435,10 @@ impl<S: Side> Cx<'_, S> {
     /// Tells the peer that the session has failed, and drains what it sends during `lag`.
     pub(super) fn cancel_peer(&mut self, error: &Error, lag: Span) {
         let is_peers = error.kind() == ErrorKind::PeerCancelled;
-        let is_streaming = S::READS_STREAMS && self.decoder.in_file();
-        if BUILD.hands_back_text
-            && self.at_terminal
-            && is_streaming
-            && !is_peers
-            && !is_hopeless(error)
-        {
+        let is_download = BUILD.hands_back_text && self.at_terminal && S::READS_STREAMS;
+        if is_download && is_peers {
+            self.clear_command_line();
+        } else if is_download && self.decoder.in_file() && !is_hopeless(error) {
             self.decide(format_args!("halt the sender with ZRPOS: a cancel would cut its stream"));
             // Offset 0 cannot be taken to mean that we have the file.
             self.outbox.hex(Header::new(FrameType::ZRPOS, 0));

@@ -336,9 +336,10 @@ fn progress_restarts_for_each_file_ends_with_its_size_and_has_batch_totals() {
 #[test]
 fn a_file_that_the_receiver_has_is_skipped_between_two_that_are_done() {
     let mut sender = sending(&[b"one", b"two", b"three"], |_| {});
-    for answer in [T::ZRINIT, T::ZRPOS, T::ZRINIT, T::ZSKIP, T::ZRPOS, T::ZRINIT, T::ZFIN] {
-        sender.say(&if answer == T::ZRINIT { zrinit(RZ, 0) } else { hex(answer, 0) });
-    }
+    let takes = |size| [hex(T::ZRPOS, 0), hex(T::ZACK, size), zrinit(RZ, 0)];
+    let answers =
+        [&[zrinit(RZ, 0)][..], &takes(3), &[hex(T::ZSKIP, 0)], &takes(5), &[hex(T::ZFIN, 0)]];
+    answers.concat().iter().for_each(|answer| drop(sender.say(answer)));
     assert_eq!(
         sender.session.observer().outcomes,
         [Outcome::Done, Outcome::Skipped(SkipReason::Peer), Outcome::Done]

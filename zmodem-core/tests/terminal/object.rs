@@ -220,7 +220,8 @@ fn a_cancel_halts_the_sender_first_and_a_second_does_not_hurry_it() {
 #[test]
 fn a_sender_that_starts_right_after_a_failure_is_asked_about() {
     let (mut desk, _) = in_mid_download();
-    desk.say(&[CANCEL, b"rz\r", &hex(T::ZRQINIT, 0)].concat());
+    assert_eq!(desk.say(CANCEL), b"\x15");
+    desk.say(&[&b"rz\r"[..], &hex(T::ZRQINIT, 0)].concat());
     desk.shows(b"[Download?][PeerCancelled][Download?]");
     desk.accept(receiver()).unwrap();
     assert_eq!(kinds(&frames(&desk.take())), [T::ZRINIT]);
