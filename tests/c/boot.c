@@ -43,7 +43,6 @@ int main(int argc, char **argv)
         fflush(stdout);
         if (time(NULL) != ticked_at) {
             ticked_at = time(NULL);
-            deaf = 0;
             status = zmodem_boot_tick(&boot);
         } else if (poll(&input, 1, 100) == 1 && read(0, &byte, 1) != 1) {
             input.fd = -1;
