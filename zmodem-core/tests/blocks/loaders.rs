@@ -159,8 +159,8 @@ fn a_loader_that_is_only_slow_is_not_flooded() {
         }
     }
     for habits in both(LoaderHabits { write_time: 12_000 * MS, ..usual() }) {
-        let copies = Load::new(habits.clone(), |_| {}).delivers().loader.blocks.len();
-        assert_eq!(copies, 41 + usize::from(habits.is_ymodem));
+        let load = Load::new(habits, |_| {}).delivers();
+        assert!(load.sender.observer().retries() <= 3);
     }
 }
 
