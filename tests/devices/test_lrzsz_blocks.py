@@ -63,6 +63,6 @@ def test_a_header_that_is_damaged_into_two_eots_does_not_end_the_file(tmp_path, 
 )
 def test_a_path_that_changes_what_sb_sends_is_named(tmp_path, change, cause):
     (tmp_path / "f").write_bytes(DATA)
-    with spawn(peer("sb", "-k", "f"), tmp_path) as child:
-        with pytest.raises(zmodem.ZmodemError, match=cause):
-            zmodem.receive(through(child, up=change), protocol="ymodem")
+    fails = pytest.raises(zmodem.ZmodemError, match=cause)
+    with spawn(peer("sb", "-k", "f"), tmp_path) as child, fails:
+        zmodem.receive(through(child, up=change), protocol="ymodem")

@@ -109,13 +109,15 @@ fn either_end_falls_back_to_ymodem_only_when_asked() {
 
 #[test]
 fn a_capital_in_a_banner_does_not_start_the_fallback() {
-    let mut sender = sending(&[b"data"], |o| o.fallback = true);
-    for byte in b"Connected. Go\r\n" {
-        sender.say(&[*byte]);
-        sender.wait(0.01);
+    for banner in crate::models::LOGS {
+        let mut sender = sending(&[b"data"], |o| o.fallback = true);
+        for byte in banner.bytes() {
+            sender.say(&[byte]);
+            sender.wait(0.01);
+        }
+        sender.wait(5.0);
+        assert_eq!(kinds(&sender.say(&zrinit(RZ, 0))), [T::ZFILE], "{banner:?}");
     }
-    sender.wait(5.0);
-    assert_eq!(kinds(&sender.say(&zrinit(RZ, 0))), [T::ZFILE]);
 }
 
 #[test]

@@ -144,8 +144,22 @@ impl Listener {
         })
     }
 
+    /// For a ZMODEM sender that may fall back. Returns whether `bytes` may end in a request.
+    pub fn overhear(&mut self, now: Moment, bytes: &[u8]) -> bool {
+        for &byte in bytes {
+            self.hear(now, byte, Mode::Crc);
+        }
+        self.may_have_request()
+    }
+
+    /// The byte that is a request if a pause follows.
+    pub fn possible_request(&self) -> Option<u8> {
+        let candidate = self.candidate.filter(|known| known.origin != Origin::AfterAckInText);
+        candidate.map(|candidate| candidate.mode.request())
+    }
+
     pub fn may_have_request(&self) -> bool {
-        self.candidate.is_some_and(|candidate| candidate.origin != Origin::AfterAckInText)
+        self.possible_request().is_some()
     }
 
     /// When `take_request` will have one.
@@ -240,7 +254,7 @@ impl Listener {
     }
 
     fn repeats_request(&self, mode: Mode) -> bool {
-        self.may_have_request() && self.candidate.is_some_and(|known| known.mode == mode)
+        self.possible_request() == Some(mode.request())
     }
 
     fn origin(&self, gap: Span) -> Origin {

@@ -1,6 +1,6 @@
 //! XMODEM and YMODEM: numbered blocks, each answered by one byte.
 //!
-//! The receiver starts a file with a *request*, which also chooses the [`Mode`]. The sender then
+//! The receiver starts a file with a *request*, which also chooses the [`Mode`](block::Mode). The sender then
 //! sends a block and waits for ACK, or for a *refusal*: NAK, or the request again. EOT ends the file.
 //! YMODEM puts the file information in block 0, and ends the batch with an empty one.
 //!
@@ -25,12 +25,6 @@ mod path;
 mod receiver;
 mod sender;
 
+pub(super) use listener::Listener;
 pub(super) use receiver::BlockReceiver;
 pub(super) use sender::BlockSender;
-
-use block::Mode;
-
-/// Whether a receiver starts a transfer with `byte`.
-pub(super) fn is_request(byte: u8) -> bool {
-    Mode::asked_by(byte).is_some()
-}

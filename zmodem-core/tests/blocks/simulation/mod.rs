@@ -40,7 +40,6 @@ fn line(random: &mut Rng, total: f64, kinds: usize) -> Line {
         write_size: pick(random, &[64, 1 << 16, 1 << 16]),
         faults: Faults { flip, drop, insert, duplicate, burst, lost_write, doubled_write },
         seed: random.u64(..),
-        ..Line::default()
     }
 }
 

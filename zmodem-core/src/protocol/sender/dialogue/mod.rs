@@ -21,7 +21,7 @@ use crate::protocol::extension::{Agreement, Proposal, RAW_FLOW_CONTROL};
 use crate::protocol::pacing::Mark;
 use crate::protocol::short_frame::ShortFrame;
 use crate::protocol::timing::{MAX_FAILURES, POLL_INTERVAL, RESPONSE_TIME};
-use crate::protocol::xmodem::is_request;
+use crate::protocol::xmodem::Listener;
 use crate::protocol::{Common, Step};
 use crate::store::{Chunk, Next, Offer, SkipReason};
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
@@ -44,9 +44,9 @@ const YMODEM_QUIET: Span = 300 * MILLISECOND;
 #[allow(clippy::large_enum_variant, reason = "there is no heap")]
 enum State {
     Unstarted,
-    /// ZRQINIT is out. The line's last byte may have been a request for YMODEM.
+    /// ZRQINIT is out. The line's last words may be a request for YMODEM.
     Inviting {
-        ymodem: Option<u8>,
+        ymodem: Listener,
     },
     /// ZSINIT is out.
     Introducing,
@@ -220,12 +220,8 @@ impl Dialogue {
         match &mut self.state {
             State::Streaming(_) => self.peer.obey_flow_control(cx, bytes),
             State::Inviting { ymodem } if cfg!(feature = "xmodem") && cx.options.fallback => {
-                // A capital in a banner is followed by more text; a receiver's stands alone.
-                *ymodem = bytes
-                    .last()
-                    .copied()
-                    .filter(|&byte| is_request(byte) && !cx.decoder.in_frame());
-                let wait = if ymodem.is_some() { YMODEM_QUIET } else { RESPONSE_TIME };
+                let is_asked = ymodem.overhear(cx.now, bytes) && !cx.decoder.in_frame();
+                let wait = if is_asked { YMODEM_QUIET } else { RESPONSE_TIME };
                 cx.arm_exactly(wait);
             }
             _ => {}
@@ -361,7 +357,7 @@ impl Dialogue {
                 if cx.options.invite {
                     cx.outbox.push(b"rz\r");
                 }
-                self.enter(cx, State::Inviting { ymodem: None });
+                self.enter(cx, State::Inviting { ymodem: Listener::new() });
                 true
             }
             State::Idle => self.send_pending(cx) || self.offer_next(cx),

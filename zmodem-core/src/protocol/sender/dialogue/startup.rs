@@ -21,7 +21,7 @@ impl Dialogue {
 
     /// The byte with which a YMODEM receiver has asked to start, if the line then went quiet.
     pub fn ymodem_request(&self) -> Option<u8> {
-        if let State::Inviting { ymodem } = self.state { ymodem } else { None }
+        if let State::Inviting { ymodem } = &self.state { ymodem.possible_request() } else { None }
     }
 
     pub(super) fn on_first_zrinit(&mut self, cx: &mut SendCx<'_>, zrinit: &Header) {
