@@ -23,13 +23,15 @@ fn scale(offset: u64, file_bytes: u64, stream_bytes: u64) -> u64 {
 pub struct Compressing<S> {
     source: S,
     compressor: Option<Compressor>,
+    /// The open file's announced size. The session sees only the stream, so it cannot check that.
+    size: u64,
     window: Window,
 }
 
 impl<S: Source> Compressing<S> {
     /// Wraps `source`.
     pub fn new(source: S) -> Self {
-        Self { source, compressor: None, window: Window::default() }
+        Self { source, compressor: None, size: 0, window: Window::default() }
     }
 
     /// The wrapped source.
@@ -44,6 +46,7 @@ impl<S: Source> Source for Compressing<S> {
         match self.source.next(false) {
             Next::File(info) if lzw => {
                 self.window.clear();
+                self.size = info.size.unwrap_or(0);
                 self.compressor = Some(Compressor::new());
                 Next::Lzw(info)
             }
@@ -64,6 +67,9 @@ impl<S: Source> Source for Compressing<S> {
                 Chunk::Data(data) => {
                     compressor.compress(head(data, STEP), bytes);
                     Filled::More
+                }
+                Chunk::End if compressor.totals().0 < self.size => {
+                    return Err(ErrorKind::File.because("it ended before its size"));
                 }
                 Chunk::End => {
                     compressor.finish(bytes);

@@ -146,6 +146,9 @@ impl<M: Machine> Running<'_, M> {
             // The caller comes back when the line has room; a wake-up before then would spin.
             self.cx.wake = Moment::NEVER;
         }
+        if output.is_empty() {
+            self.cx.common.outbox.end_pause_if_over(self.cx.common.now);
+        }
         written
     }
 

@@ -89,11 +89,15 @@ impl Outbox {
         self.push(&[BACKSPACE; 10]);
     }
 
+    pub fn end_pause_if_over(&mut self, now: Moment) {
+        self.paused_until.take_if(|until| *until <= now);
+    }
+
     pub fn take(&mut self, now: Moment, output: &mut [u8], signal: &mut Option<Signal>) -> usize {
-        if self.paused_until.is_some_and(|until| now < until) {
+        self.end_pause_if_over(now);
+        if self.paused_until.is_some() {
             return 0;
         }
-        self.paused_until = None;
         let mut written = 0;
         while let (Some(&byte), Some(slot)) =
             (self.bytes.get(usize::from(self.taken)), output.get_mut(written))

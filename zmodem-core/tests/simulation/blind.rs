@@ -22,6 +22,10 @@ pub enum BlindSpot {
     WeakCheck,
     /// The receiver took all of the data and died, and a new one's ZRINIT answered the ZEOF.
     RestartAtEnd,
+    /// The same before it had acknowledged anything, and every answer to our test of it was lost.
+    RestartUnheard,
+    /// The sender took a repeated answer for that to its next offer, which the receiver missed.
+    MissedOffer,
     /// The receiving program confirmed a file that it could not write.
     HiddenDiskFailure,
     /// The sending program's file shrank, and it ended that with a proper ZEOF.
@@ -42,6 +46,11 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
         {
             return Some(BlindSpot::RestartAtEnd);
         }
+        (Mishap::Restart { of: Role::Receiver, .. }, Role::Sender)
+            if was_tested_in_vain(entries) =>
+        {
+            return Some(BlindSpot::RestartUnheard);
+        }
         (Mishap::DiskFails(_), _)
             if play.world.shelf.has_failed()
                 && receiver.is_some_and(Program::overlooks_full_disk) =>
@@ -52,6 +61,9 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
             return Some(BlindSpot::SenderCutShort);
         }
         _ => {}
+    }
+    if claim.by == Role::Receiver && missed_offer(entries, &claim.name) {
+        return Some(BlindSpot::MissedOffer);
     }
     let slips = slips(entries, &claim.name);
     let slip = match receiver {
@@ -112,6 +124,30 @@ fn heard_all_acknowledged(entries: &[Entry]) -> bool {
     end.is_some() && heard(entries, Role::Sender).any(|piece| value_of(piece, ZACK) == end)
 }
 
+/// The receiver looked just like one that never acknowledges.
+fn was_tested_in_vain(entries: &[Entry]) -> bool {
+    said(of_last_file(entries), Role::Sender).any(|piece| value_of(piece, ZSINIT).is_some())
+        && heard(of_last_file(entries), Role::Sender).all(|piece| value_of(piece, ZACK).is_none())
+}
+
+/// The name in an intact offer.
+fn offered_name(piece: &Piece) -> Option<&[u8]> {
+    match piece {
+        Piece::Subpacket { frame, data, is_intact: true, .. } if frame.kind == ZFILE => {
+            data.split(|&byte| byte == 0).next()
+        }
+        _ => None,
+    }
+}
+
+/// The last data that the sender sent was another file's, whose offer never arrived.
+fn missed_offer(entries: &[Entry], name: &[u8]) -> bool {
+    let mut until_data =
+        said(entries, Role::Sender).rev().skip_while(|piece| value_of(piece, ZEOF).is_none());
+    let sent = until_data.find_map(offered_name);
+    sent != Some(name) && !heard(entries, Role::Receiver).any(|piece| offered_name(piece) == sent)
+}
+
 /// A frame in which the receiver found a good CRC on data that was never sent for that offset.
 struct Slip {
     kind: BlindSpot,
@@ -140,12 +176,7 @@ fn slips(entries: &[Entry], name: &[u8]) -> Vec<Slip> {
             let was_shown_to_receiver = value_of(piece, ZEOF).is_some_and(|end| end != count);
             slips.push(Slip { kind, was_shown_to_receiver });
         }
-        if let Piece::Subpacket {
-            frame: Header { kind: ZFILE, .. }, data, is_intact: true, ..
-        } = piece
-        {
-            is_that_file = data.split(|&byte| byte == 0).next() == Some(name);
-        }
+        is_that_file = offered_name(piece).map_or(is_that_file, |offered| offered == name);
     }
     slips.extend(open.map(|(kind, _)| Slip { kind, was_shown_to_receiver: false }));
     slips
@@ -159,7 +190,9 @@ fn sender_was_shown(entries: &[Entry], receiver: Program) -> bool {
         let next = offset + data.len() as u32;
         boundaries.extend([offset, next]);
         if matches!(end, ZCRCQ | ZCRCW) {
-            probes.insert(if receiver.acknowledges_start() { offset } else { next });
+            // The sender cannot know that a receiver names starts, so an end never looks wrong.
+            probes.insert(next);
+            probes.extend(receiver.acknowledges_start().then_some(offset));
         }
     }
     let answers = heard(of_last_file(entries), Role::Sender);

@@ -147,7 +147,7 @@ fn rz_greets_acknowledges_and_recovers_as_its_model_does() {
         bin(T::ZEOF, 12),
         frame(6, &[(b"ghijkl", ZCRCE)]),
     ];
-    let stored = rz_agrees(Switches::default(), b"", [script, ending(12)].concat());
+    let stored = rz_agrees(Switches::NONE, b"", [script, ending(12)].concat());
     assert_eq!(stored.unwrap(), b"abcdefghijkl");
 }
 
@@ -158,7 +158,7 @@ fn rz_stores_a_wrong_file_after_a_lost_subpacket_as_its_model_does() {
         [frame(0, &[(b"cd", ZCRCG)]), damaged(b"ef")].concat(),
         frame(2, &[(b"cdef", ZCRCE)]),
     ];
-    let stored = rz_agrees(Switches::default(), b"", [script, ending(6)].concat());
+    let stored = rz_agrees(Switches::NONE, b"", [script, ending(6)].concat());
     assert_eq!(stored.unwrap(), b"cdcdef");
 }
 
@@ -171,7 +171,7 @@ fn rz_saves_data_that_comes_early_as_its_model_does() {
         frame(2, &[(b"cd", ZCRCE)]),
         frame(4, &[(b"ef", ZCRCE)]),
     ];
-    let stored = rz_agrees(Switches::default(), b"", [script, ending(6)].concat());
+    let stored = rz_agrees(Switches::NONE, b"", [script, ending(6)].concat());
     assert_eq!(stored.unwrap(), b"abcdef");
 }
 
@@ -180,7 +180,7 @@ fn rz_resumes_and_drops_bare_control_characters_as_its_model_does() {
     let data = [b'x'; 1500];
     let offer = zfile_with([3, 0, 0, 0], b"f\x001500\0");
     let script = vec![offer, frame(1024, &[(&data[1024..], ZCRCE)])];
-    let stored = rz_agrees(Switches::default(), &data[..1400], [script, ending(1500)].concat());
+    let stored = rz_agrees(Switches::NONE, &data[..1400], [script, ending(1500)].concat());
     assert_eq!(stored.unwrap(), data);
 
     let writer = wire::Writer { escapes_controls: true, variable: false };
@@ -193,7 +193,7 @@ fn rz_resumes_and_drops_bare_control_characters_as_its_model_does() {
     let mut noisy = escaped(wire::ZDATA, 0, b"ab", wire::ZCRCW);
     noisy.insert(noisy.windows(2).position(|pair| pair == b"ab").unwrap(), b'\n');
     let script = vec![escaped(wire::ZFILE, 0, b"f\0", wire::ZCRCW), noisy, hex(T::ZEOF, 2)];
-    let switches = Switches { escape: true, ..Switches::default() };
+    let switches = Switches { escape: true, ..Switches::NONE };
     assert_eq!(rz_agrees(switches, b"", [&script, &ending(2)[1..]].concat()).unwrap(), b"ab");
 }
 
@@ -201,10 +201,7 @@ fn rz_resumes_and_drops_bare_control_characters_as_its_model_does() {
 fn rz_gives_up_as_its_model_does() {
     let errors = vec![[frame(0, &[]), damaged(b"ab")].concat(); 21];
     for fatal in [vec![hex(T::ZFIN, 0)], vec![b"*\x18C\x18i".into()], errors] {
-        assert_eq!(
-            rz_agrees(Switches::default(), b"", [vec![zfile("f", 2)], fatal].concat()),
-            None
-        );
+        assert_eq!(rz_agrees(Switches::NONE, b"", [vec![zfile("f", 2)], fatal].concat()), None);
     }
 }
 
@@ -226,12 +223,12 @@ fn sz_offers_rewinds_and_ends_as_its_model_does() {
         zrinit(RZ, 0),
         hex(T::ZFIN, 0),
     ];
-    sz_agrees("sz -q f", Switches::default(), 3000, script);
+    sz_agrees("sz -q f", Switches::NONE, 3000, script);
 }
 
 #[test]
 fn sz_keeps_its_window_and_takes_a_skip_for_success_as_its_model_does() {
-    let switches = Switches { window: Some(1024), ..Switches::default() };
+    let switches = Switches { window: Some(1024), ..Switches::NONE };
     let script = vec![
         zrinit(RZ, 0),
         hex(T::ZRPOS, 0),

@@ -12,11 +12,14 @@
 //! | `transcript` | All that happened, for `blind` and for a replay |
 //! | `campaign` | Runs many, and counts |
 //! | `fidelity` | Holds the models of `rz` and `sz` to the real ones |
+//! | `hard_lines` | Chosen scenarios, in which every file must arrive |
 
 mod blind;
 mod campaign;
 #[cfg(all(unix, feature = "full"))]
 mod fidelity;
+#[cfg(feature = "full")]
+mod hard_lines;
 mod originals;
 mod ours;
 mod peers;

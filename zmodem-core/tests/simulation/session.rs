@@ -1,6 +1,7 @@
 //! Plays a scenario to its end.
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use crate::originals::Originals;
 use crate::ours::World;
@@ -25,6 +26,8 @@ pub struct Play<'a> {
     pub was_struck: bool,
     /// Our sender had opened its first file by then.
     pub had_begun: bool,
+    /// How long our ends took.
+    pub took: Duration,
     sim: Sim,
     steps: u32,
 }
@@ -38,6 +41,7 @@ impl<'a> Play<'a> {
             play.strike();
         }
         while play.step() {}
+        play.took = play.sim.elapsed();
         play.steps = 0;
         while play.steps < LAST_STEPS && play.advance() {}
         play.note_results();
@@ -71,6 +75,7 @@ impl<'a> Play<'a> {
             receiver,
             was_struck: false,
             had_begun: false,
+            took: Duration::ZERO,
             sim,
             steps: 0,
         }

@@ -35,7 +35,7 @@ fn hyperterminal_which_acknowledges_nothing_gets_its_files_and_is_tested_only_on
     assert_eq!(sender.ask(b"**\x18B0900000000a87c\r\n"), [(T::ZDATA, 0)]);
     assert_eq!(headers(&sender.wait(2.1)), [(T::ZEOF, 54)]);
     assert_eq!(kinds(&sender.say(HYPERTERMINAL_ZRINIT)), [T::ZSINIT]);
-    assert_eq!(kinds(&sender.wait(1.1)), [T::ZFILE]);
+    assert_eq!(kinds(&sender.wait(7.5)), [T::ZSINIT, T::ZSINIT, T::ZFILE]);
     let start = sender.output.len();
     for answer in [b"**\x18B0900000000a87c\r\n", HYPERTERMINAL_ZRINIT, HYPERTERMINAL_ZFIN] {
         sender.say(answer);
@@ -81,7 +81,7 @@ fn hyperterminal_aborts_on_an_error_and_our_sender_then_resumes() {
     assert_eq!(headers(&written), [(T::ZDATA, 3072), (T::ZEOF, 9000)]);
     assert!(written.contains(&Frame::Data(data[3072..4096].to_vec(), FrameEnd::ZCRCQ)));
     sender.say(HYPERTERMINAL_ZRINIT);
-    sender.wait(1.1);
+    sender.wait(7.5);
     assert_eq!(sender.session.observer().outcomes, [Outcome::Done]);
 }
 

@@ -106,7 +106,10 @@ fn a_receiver_that_acknowledges_every_subpacket_unasked_is_served_too() {
     let (mut written, mut stored, mut has_erred) = (sender.say(&hex(T::ZRPOS, 0)), 0, false);
     while !headers(&written).contains(&(T::ZEOF, 50_000)) {
         let mut answer = Vec::new();
-        for frame in written {
+        // What closes the old frame after an error is not stored.
+        let header = written.iter().position(|frame| matches!(frame, Frame::Header(_)));
+        let restarts = headers(&written).contains(&(T::ZDATA, stored));
+        for frame in written.into_iter().skip(header.filter(|_| restarts).unwrap_or(0)) {
             if stored > 30_000 && !std::mem::replace(&mut has_erred, true) {
                 answer.extend(hex(T::ZRPOS, stored));
                 break;

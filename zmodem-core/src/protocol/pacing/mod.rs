@@ -7,7 +7,8 @@
 //! **The method.** Some subpackets are probes. Their ZACKs give the round trip and the rate, whose
 //! product is what the wire itself holds. The sender may run that far past its oldest unanswered
 //! probe, with a margin that is small among errors and grows without them: this is its window.
-//! Subpackets get shorter as errors get closer.
+//! Subpackets get shorter as errors get closer. A path that drops bursts also gets a pace, from
+//! [`overflow`].
 //!
 //! **The states** are those of [`Acks`], since not every receiver answers a probe, and clean or not,
 //! by [`Errors`].
@@ -16,12 +17,16 @@
 //! transfer without a ZACK being due. Counts are bytes on the wire, but for a probe's file offset.
 
 mod errors;
+mod overflow;
 mod probes;
 
+use super::dialect::BUILD;
 use super::timing::{RESPONSE_TIME, SLOWEST_BYTE};
 use crate::time::{MILLISECOND, Moment, SECOND, Span, span, ticks};
 use errors::Errors;
 pub use errors::{SHORTEST_SUBPACKET, STANDARD_SUBPACKET, shortened};
+pub use overflow::Loss;
+use overflow::Overflow;
 pub use probes::Match;
 use probes::{Probe, Probes};
 
@@ -52,6 +57,8 @@ const PROBE_SPACING: (u64, u64) = (128 << 10, 8 << 20);
 const SHORTEST_PROBE_CYCLE: Span = 40 * MILLISECOND;
 /// A ZACK only ever raises the rate, so each error lowers it by this part.
 const RATE_DECAY: u64 = 16;
+/// A pace that is this many times the rate holds nothing back.
+const IDLE_PACE: u64 = 4;
 /// The most that a line is thought to queue where nothing can be seen of it.
 const DEEPEST_QUEUE: u64 = 1 << 20;
 /// What a driver's queue holds.
@@ -102,6 +109,7 @@ pub struct Pacer {
     suspicion: Suspicion,
     probes: Probes,
     errors: Errors,
+    overflow: Overflow,
     /// The shortest round trip.
     round_trip: Option<Span>,
     /// Bytes a second that were really delivered over a round trip, at best.
@@ -148,6 +156,7 @@ impl Pacer {
             suspicion: Suspicion::Open { errors: 0, answered: false },
             probes: Probes::new(),
             errors: Errors::default(),
+            overflow: Overflow::new(),
             round_trip: None,
             rate: ticks(SECOND / SLOWEST_BYTE),
             hinted_rate: None,
@@ -201,9 +210,10 @@ impl Pacer {
         self.probed = sent.wire;
     }
 
-    /// The probe at `offset`, and so every earlier one, has arrived.
-    pub fn note_ack(&mut self, offset: u64, now: Moment) {
-        let Some((probe, is_certain)) = self.probes.answer(offset) else { return };
+    /// The probe at `offset`, and so every earlier one, has arrived. Returns whether it is surely
+    /// not one from before a rewind.
+    pub fn note_ack(&mut self, offset: u64, now: Moment) -> bool {
+        let Some((probe, is_certain)) = self.probes.answer(offset) else { return false };
         let rate_since = |mark: Mark| rate_of(probe.sent.wire - mark.wire, now.since(mark.at));
         if is_certain {
             self.note_round_trip(now.since(probe.sent.at));
@@ -214,6 +224,9 @@ impl Pacer {
             _ => self.hinted_rate.unwrap_or(ASSUMED_RATE),
         });
         self.note_delivered(Mark { wire: probe.sent.wire, at: now });
+        if self.pace().is_some_and(|pace| pace > IDLE_PACE * self.rate) {
+            self.overflow.lift(now);
+        }
         if matches!(self.acks, Acks::Untested | Acks::Withheld) {
             self.acks = Acks::Given;
         }
@@ -223,6 +236,14 @@ impl Pacer {
             }
             _ => Suspicion::Cleared,
         };
+        is_certain
+    }
+
+    /// Weighs an error as a sign of an overflow, before [`Self::note_rewind`]. Returns how long
+    /// the path should be left to drain.
+    pub fn note_loss(&mut self, loss: Loss) -> Span {
+        self.overflow.note_loss(loss, &self.errors, self.rate);
+        self.overflow.rest()
     }
 
     /// The receiver has asked for data again, with the output at `wire` and subpackets of `len`
@@ -267,7 +288,12 @@ impl Pacer {
     }
 
     pub fn is_clean(&self) -> bool {
-        self.errors.is_clean()
+        self.errors.is_clean() && self.pace().is_none()
+    }
+
+    /// The most bytes a second that the path has been found to take, if it has such a limit.
+    pub fn pace(&self) -> Option<u64> {
+        self.overflow.pace(self.errors.run()).filter(|_| BUILD.adapts)
     }
 
     pub fn sends_probes(&self) -> bool {

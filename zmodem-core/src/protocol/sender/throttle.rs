@@ -26,6 +26,10 @@ impl Throttle {
         }
     }
 
+    pub fn rest(&mut self, until: Moment) {
+        self.paced_until = self.paced_until.max(until);
+    }
+
     /// Obeys the last XON or XOFF in `input`. An XOFF holds at most `until`.
     pub fn obey(&mut self, input: &[u8], until: impl FnOnce() -> Moment) {
         match input.iter().rfind(|&&byte| is_flow_control(byte)) {

@@ -33,20 +33,11 @@ pub enum Trouble {
     EndInHeader,
 }
 
-/// Which forms of header a program reads.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Headers {
-    Fixed,
-    /// Omen 3: once it has read or written a variable header, fixed ones are noise.
-    EitherThenVariable,
-}
-
 /// A program's side of the line.
 pub struct Port {
     driver: Rc<RefCell<Driver>>,
     pub parser: Parser,
     pub writer: Writer,
-    pub headers: Headers,
     /// So many bytes with no header count as a garbled one.
     pub garbage_limit: usize,
     /// lrzsz: so does a ZCRCW that belongs to no frame.
@@ -147,7 +138,8 @@ impl Port {
                 Token::Header(header) if header.variable == self.writer.variable => {
                     return Ok(header);
                 }
-                Token::Header(header) if header.variable && self.headers != Headers::Fixed => {
+                // Once Omen has read or written a variable header, fixed ones are noise.
+                Token::Header(header) if header.variable => {
                     self.writer.variable = true;
                     return Ok(header);
                 }
@@ -186,7 +178,6 @@ impl Process {
             driver: driver.clone(),
             parser: Parser::new(),
             writer: Writer::default(),
-            headers: Headers::Fixed,
             garbage_limit: usize::MAX,
             minds_stray_zcrcw: false,
         };

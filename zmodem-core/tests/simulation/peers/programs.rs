@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::port::{Headers, Port, Process};
+use super::port::{Port, Process};
 use super::receiver::{self, Resume};
 use super::sender::{self, Outgoing, Zcrc};
 use super::wire::*;
@@ -27,7 +27,7 @@ pub enum Program {
 }
 
 /// What a user can set. A program ignores what it does not have.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Switches {
     /// `-e`
     pub escape: bool,
@@ -37,6 +37,10 @@ pub struct Switches {
     pub crc16: bool,
     /// `sz -w`
     pub window: Option<usize>,
+}
+
+impl Switches {
+    pub const NONE: Self = Self { escape: false, resume: false, crc16: false, window: None };
 }
 
 const DEVICE_BUFFER: usize = 256;
@@ -76,6 +80,7 @@ impl Program {
     }
 
     fn set_up(self, mut port: Port) -> Port {
+        port.parser.knows_omens_letters = matches!(self, Self::Omen300 | Self::Omen348);
         match self {
             Self::Lrzsz => {
                 port.garbage_limit = 1400 + 38_400;
@@ -83,7 +88,6 @@ impl Program {
             }
             Self::Omen300 | Self::Omen348 => {
                 port.garbage_limit = 1400 + 38_400;
-                port.headers = Headers::EitherThenVariable;
                 port.parser.reads_length_raw = self == Self::Omen300;
                 port.parser.longest = 1024;
             }

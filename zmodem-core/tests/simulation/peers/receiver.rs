@@ -195,8 +195,9 @@ impl Receiver {
             self.go_on(&mut file, then)?;
             then = match self.port.header(PATIENCE).await {
                 Ok(header @ Header { kind: ZDATA, .. }) => self.frame(&mut file, header).await?,
-                Ok(Header { kind: ZEOF, .. }) if file.is_astray => return Ok(()),
-                Ok(Header { kind: ZEOF, value, .. }) if value as usize == file.at => {
+                Ok(Header { kind: ZEOF, value, .. })
+                    if value as usize == file.at || file.is_astray =>
+                {
                     return self.shelf.close().or_else(|_| self.mind_disk());
                 }
                 Ok(Header { kind: ZEOF, .. }) => Then::Listen,

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::port::{Headers, Port, Trouble};
+use super::port::{Port, Trouble};
 use super::wire::*;
 
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -168,7 +168,7 @@ impl Sender {
             habits.segment = habits.segment.min(buffer);
         }
         self.port.writer.variable |=
-            self.port.headers != Headers::Fixed && abilities & CANVHDR != 0;
+            self.port.parser.knows_omens_letters && abilities & CANVHDR != 0;
         self.port.writer.escapes_controls = habits.escapes_controls || abilities & ESCCTL != 0;
         if !habits.escapes_controls || abilities & ESCCTL != 0 {
             return Ok(());

@@ -171,6 +171,8 @@ pub struct Parser {
     pub longest: usize,
     /// Control characters that are not escaped count as noise.
     pub drops_controls: bool,
+    /// It knows the letters of RLE and of variable headers.
+    pub knows_omens_letters: bool,
     /// Omen before 3.02 does not expect an escape in a variable header's length.
     pub reads_length_raw: bool,
     /// Two ZDLEs in a subpacket are damage. lrzsz and Omen read them as one.
@@ -187,6 +189,7 @@ impl Parser {
             garbage: 0,
             longest: 8192,
             drops_controls: false,
+            knows_omens_letters: true,
             reads_length_raw: false,
             minds_doubled_zdle: false,
         }
@@ -268,7 +271,9 @@ impl Parser {
         const FORMS: [Form; 4] = [Form::Crc16, Form::Hex, Form::Crc32, Form::Rle];
         self.garbage += 1;
         self.state = match (self.state, byte & 0x7f) {
-            (State::BeforeLetter, letter @ (b'A'..=b'D' | b'a'..=b'd')) => {
+            (State::BeforeLetter, letter @ (b'A'..=b'D' | b'a'..=b'd'))
+                if letter <= b'C' || self.knows_omens_letters =>
+            {
                 self.data.clear();
                 let form = FORMS[usize::from(letter.to_ascii_uppercase() - b'A')];
                 State::Header { form, variable: letter.is_ascii_lowercase() }

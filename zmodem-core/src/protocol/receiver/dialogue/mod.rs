@@ -264,7 +264,12 @@ impl Dialogue {
             (_, Some(Token::Subpacket { len, end })) => {
                 self.on_subpacket(cx, head(buffer, len), end)
             }
-            (State::Receiving(intake), token) => intake.on_other_input(cx, &self.peer, token, used),
+            (State::Receiving(intake), token) => {
+                if self.frame.kind == FrameType::ZFILE && matches!(token, Some(Token::Damaged(_))) {
+                    intake.note_unread_offer();
+                }
+                intake.on_other_input(cx, &self.peer, token, used)
+            }
             (_, Some(Token::Damaged(damage))) => self.on_damage(cx, damage, buffer),
             (State::Waiting, Some(Token::Stray(FrameEnd::ZCRCW)))
                 if self.answer.kind == FrameType::ZSKIP =>

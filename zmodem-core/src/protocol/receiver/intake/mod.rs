@@ -178,6 +178,7 @@ impl Intake {
         if offset > self.stored || (offset < self.stored && !agreement.has_checksum()) {
             return self.on_misplaced_zeof(cx, peer).map(|()| false);
         }
+        self.check_identity(offset)?;
         if header
             .extension()
             .is_some_and(|long| long.extra != self.checksum || offset != self.stored)

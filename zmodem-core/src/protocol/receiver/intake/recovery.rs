@@ -46,13 +46,21 @@ pub struct Tries {
     pub failures: u8,
     rewinds: u8,
     mismatches: u8,
+    /// An offer came that could not be read: this file's again, or another's.
+    has_unread_offer: bool,
     /// It doubles each time that it is passed.
     stale_limit: u32,
 }
 
 impl Tries {
     pub fn new() -> Self {
-        Self { failures: 0, rewinds: 0, mismatches: 0, stale_limit: FIRST_STALE_LIMIT }
+        Self {
+            failures: 0,
+            rewinds: 0,
+            mismatches: 0,
+            has_unread_offer: false,
+            stale_limit: FIRST_STALE_LIMIT,
+        }
     }
 
     pub fn note_stored(&mut self, is_further_than_ever: bool) {
@@ -159,7 +167,7 @@ impl Intake {
     /// What was due has not come whole. If it was a ZEOF, it would have disagreed with a count that
     /// is not the file's size.
     fn on_loss(&mut self, cx: &mut ReceiveCx<'_>, peer: &Peer, why: &str) -> Step {
-        if self.has_ended_short() {
+        if self.has_ended_short() || self.has_just_passed_size() {
             self.forget_if_possible(cx)?;
         }
         self.recover(cx, peer, ErrorKind::Stuck, why)
@@ -169,6 +177,14 @@ impl Intake {
         self.phase == Phase::After(FrameEnd::ZCRCE)
             && self.terms.agreement.relies_on_counting()
             && self.terms.size.is_some_and(|size| size != self.stored)
+    }
+
+    /// A doubled subpacket does that, and `sz` would go on from past its file's end. So does a file
+    /// that grows, which is why it counts only once.
+    fn has_just_passed_size(&self) -> bool {
+        self.tries.rewinds == 0
+            && self.terms.agreement.relies_on_counting()
+            && self.terms.size.is_some_and(|size| (self.confirmed..self.stored).contains(&size))
     }
 }
 
@@ -182,8 +198,10 @@ impl Intake {
         offset: u64,
     ) -> Step<bool> {
         let is_hole = BUILD.holes && self.terms.sparse && offset > self.stored && self.may_jump();
-        let is_counting =
-            matches!(self.phase, Phase::After(_)) && self.terms.agreement.relies_on_counting();
+        // While a repeat is passed over, nothing depends on the count.
+        let is_counting = matches!(self.phase, Phase::After(_))
+            && self.terms.agreement.relies_on_counting()
+            && self.cursor >= self.stored;
         if is_counting && offset != self.cursor && offset > self.confirmed && !is_hole {
             return self.on_wrong_count(cx, peer).map(|()| false);
         }
@@ -260,6 +278,19 @@ impl Intake {
             }
         };
         if is_lost { self.on_loss(cx, peer, "a frame is damaged") } else { Ok(()) }
+    }
+
+    pub fn note_unread_offer(&mut self) {
+        self.tries.has_unread_offer = self.terms.agreement.relies_on_counting();
+    }
+
+    /// A sender that took a repeated answer for the next file's is one offer ahead. If that offer
+    /// is damaged, its data comes as this file's, and only the size can show it.
+    pub(super) fn check_identity(&self, len: u64) -> Step {
+        if self.tries.has_unread_offer && self.terms.size.is_some_and(|size| size != len) {
+            return Err(ErrorKind::Corrupt.because("the data may be that of another file"));
+        }
+        Ok(())
     }
 
     pub fn on_repeated_offer(&mut self, cx: &mut ReceiveCx<'_>, peer: &Peer) {

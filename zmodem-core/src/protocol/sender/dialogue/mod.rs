@@ -204,7 +204,9 @@ impl Dialogue {
         match &mut self.state {
             State::Streaming(stream) => stream.on_silence(cx, &mut self.peer),
             State::Settling => self.enter(cx, State::Idle),
-            &mut State::Testing { len } => self.on_tested(cx, len, None),
+            &mut State::Testing { len } if self.repeats == outcomes::TEST_REPEATS => {
+                self.on_tested(cx, len, None)
+            }
             State::Idle if BUILD.keep_alives => self.keep_alive(cx),
             // Not every receiver knows ZFREECNT.
             State::AskingSpace if BUILD.rare_frames && self.repeats > 0 => self.learn_space(cx, 0),

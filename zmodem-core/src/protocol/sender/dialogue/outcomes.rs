@@ -18,6 +18,9 @@ use crate::protocol::sender::stream::Evidence;
 /// Times that a file is offered again to a receiver that has started anew.
 const MOST_RESTARTS: u8 = 3;
 
+/// The test is repeated, since a lost answer would pass it.
+pub(super) const TEST_REPEATS: u8 = 2;
+
 // HyperTerminal's own frame types.
 const ZMDM_VIRUS: FrameType = FrameType(0x16);
 const ZMDM_REFUSE: FrameType = FrameType(0x17);

@@ -11,18 +11,39 @@ pub struct Boundaries {
     next: usize,
     /// Nothing is known of offsets up to here.
     forgotten: u32,
+    /// Ends since the last rewind, and how many of the oldest in the ring no longer matter.
+    in_pass: usize,
+    outdated: usize,
 }
 
 impl Boundaries {
     pub fn new(start: u64) -> Self {
-        Self { ends: [start as u32; CAPACITY], next: 0, forgotten: 0 }
+        Self { ends: [start as u32; CAPACITY], next: 0, forgotten: 0, in_pass: 0, outdated: 0 }
     }
 
     pub fn push(&mut self, end: u64) {
-        if let Some(slot) = self.ends.get_mut(self.next) {
-            self.forgotten = self.forgotten.max(core::mem::replace(slot, end as u32));
+        let Some(slot) = self.ends.get_mut(self.next) else { return };
+        let oldest = core::mem::replace(slot, end as u32);
+        match self.outdated.checked_sub(1) {
+            Some(left) => self.outdated = left,
+            None => self.forgotten = self.forgotten.max(oldest),
         }
         self.next = (self.next + 1) % CAPACITY;
+        self.in_pass = self.in_pass.saturating_add(1);
+    }
+
+    pub fn note_rewind(&mut self) {
+        self.in_pass = 0;
+    }
+
+    /// The receiver has answered a probe that was sent since the last rewind. So it is past all
+    /// that went before, however far that reached.
+    pub fn note_caught_up(&mut self) {
+        self.outdated = CAPACITY.saturating_sub(self.in_pass);
+        self.forgotten = match self.ends.get(self.next) {
+            Some(&oldest) if self.outdated == 0 => self.forgotten.min(oldest),
+            _ => 0,
+        };
     }
 
     /// Whether it is certain that no subpacket ended at `offset`.
@@ -55,6 +76,19 @@ mod tests {
         let boundaries = boundaries((1..=CAPACITY as u64 + 2).map(|count| count * 10));
         let excluded = [0, 15, 20, 21, 30, 35].map(|offset| boundaries.excludes(offset));
         assert_eq!(excluded, [false, false, false, true, false, true]);
+    }
+
+    #[test]
+    fn what_was_forgotten_before_a_rewind_matters_only_until_the_receiver_has_caught_up() {
+        let mut boundaries = boundaries((1..=3 * CAPACITY as u64).map(|count| count * 100));
+        boundaries.note_rewind();
+        boundaries.push(10);
+        assert!(!boundaries.excludes(15));
+        boundaries.note_caught_up();
+        (2..=CAPACITY as u64).for_each(|count| boundaries.push(count * 10));
+        assert!(boundaries.excludes(5));
+        boundaries.push(10_000);
+        assert_eq!([5, 15].map(|offset| boundaries.excludes(offset)), [false, true]);
     }
 
     #[test]

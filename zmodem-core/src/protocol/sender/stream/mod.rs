@@ -34,6 +34,8 @@ pub use terms::Terms;
 pub const IDLE_INTERVAL: Span = 3 * SECOND;
 /// The bytes of a frame end with its CRC, on average.
 const FRAME_END_LEN: usize = 8;
+/// The bytes of a subpacket that go out before a pause: enough that no other is likely to start so.
+const LEAD_IN: usize = 4;
 
 #[derive(Clone, Copy)]
 enum Frame {
@@ -53,6 +55,8 @@ enum Frame {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Hold {
     None,
+    /// The window or the pace, with the next subpacket just begun; see [`Stream::lead_in`].
+    Begun,
     /// ZCRCW is out.
     Ack,
     /// ZCRCW is out, after the last of the data.
@@ -186,21 +190,29 @@ impl Stream {
     ) -> Step<Option<usize>> {
         debug_assert!(self.confirmed <= self.offset);
         debug_assert!(
-            self.is_closed() || matches!(self.hold, Hold::None | Hold::Starved(_)),
+            self.is_closed() || matches!(self.hold, Hold::None | Hold::Begun | Hold::Starved(_)),
             "a frame is open while {:?} waits",
             self.hold
         );
-        if matches!(self.frame, Frame::Writing { .. }) {
+        if matches!(self.frame, Frame::Writing { left, .. } if left != 0 || self.hold != Hold::Begun)
+        {
             return self.write(cx, peer, output).map(Some);
         }
-        if cx.now < peer.throttle.held_until() {
-            cx.wake = peer.throttle.held_until();
-            return Ok(None);
-        }
-        let acted = match self.hold {
-            Hold::Hole(start) if BUILD.holes => self.cross_hole(cx, peer, start)?,
-            Hold::None | Hold::Starved(_) if self.has_room(cx, peer) => {
+        let is_held = cx.now < peer.throttle.held_until();
+        let hold = self.hold;
+        let acted = match hold {
+            Hold::Hole(start) if BUILD.holes && !is_held => self.cross_hole(cx, peer, start)?,
+            Hold::None | Hold::Starved(_) if !is_held && self.has_room(cx, peer) => {
                 self.begin_subpacket(cx, peer)?
+            }
+            Hold::Begun if BUILD.adapts && !is_held && self.has_room(cx, peer) => {
+                self.go_on(cx, peer)?;
+                true
+            }
+            Hold::None if self.lead_in(cx, peer)? => true,
+            _ if is_held => {
+                cx.wake = peer.throttle.held_until();
+                false
             }
             _ => {
                 self.await_answer(cx, peer);
@@ -208,6 +220,34 @@ impl Stream {
             }
         };
         Ok(acted.then_some(0))
+    }
+
+    /// Before a pause, begins the next subpacket, and returns whether it did.
+    ///
+    /// What is written between two pauses is what a full buffer or a packet link loses or doubles.
+    /// If that is whole subpackets, every CRC passes and `rz` stores the rest in the wrong place.
+    /// If it begins and ends within subpackets, it is an ordinary error, at no cost in bytes.
+    fn lead_in(&mut self, cx: &mut SendCx<'_>, peer: &Peer) -> Step<bool> {
+        if !self.may_lead_in(cx, peer) {
+            return Ok(false);
+        }
+        let Chunk::Data(data @ [_, ..]) = cx.files.read(self.offset)? else { return Ok(false) };
+        self.start_writing(peer, data.len().min(LEAD_IN));
+        self.hold = Hold::Begun;
+        Ok(true)
+    }
+
+    /// Goes on with the subpacket that was begun before a pause.
+    fn go_on(&mut self, cx: &mut SendCx<'_>, peer: &Peer) -> Step {
+        let mut rest = self.subpacket_len(cx, peer).saturating_sub(LEAD_IN);
+        if let Chunk::Data(data) = cx.files.read(self.offset)? {
+            rest = self.clear_of_false_header(peer, data, rest);
+        }
+        if let Frame::Writing { left, .. } = &mut self.frame {
+            *left = rest;
+        }
+        self.hold = Hold::None;
+        Ok(())
     }
 
     fn is_closed(&self) -> bool {
@@ -227,9 +267,7 @@ impl Stream {
             self.approach_hole(cx, peer);
             return Ok(true);
         }
-        if !self.terms.agreement.is_with_our_own() && !peer.pacer.is_clean() {
-            len = shaping::clear_of_false_header(data, len);
-        }
+        len = self.clear_of_false_header(peer, data, len);
         if self.open_frame(cx, peer) && self.opens_with_probe(cx, peer) {
             self.end_subpacket(cx, peer, FrameEnd::ZCRCQ);
         }
@@ -273,7 +311,7 @@ impl Stream {
                     writer.write(&mut peer.framing.escaper, head(data, *left), output);
                 *left -= read;
                 self.advance(head(data, read), joins)?;
-                peer.throttle.keep_pace(cx.now, cx.options.pace, written);
+                peer.throttle.keep_pace(cx.now, shaping::pace(cx, peer), written);
                 return Ok(written);
             }
             Chunk::Data([_, ..]) => shaping::Next::More,
@@ -281,7 +319,7 @@ impl Stream {
             Chunk::End => shaping::Next::End,
         };
         self.end_data_subpacket(cx, peer, next);
-        peer.throttle.keep_pace(cx.now, cx.options.pace, FRAME_END_LEN);
+        peer.throttle.keep_pace(cx.now, shaping::pace(cx, peer), FRAME_END_LEN);
         if self.recovery.is_asked_for() {
             cx.note_progress();
             // A slow line may now take no output until its queue has drained.
@@ -333,9 +371,12 @@ impl Stream {
             self.last_probe = self.offset;
             self.unprobed = 0;
         }
-        if end == FrameEnd::ZCRCW && self.hold != Hold::LastAck {
-            self.hold = Hold::Ack;
-        }
+        self.hold = match self.hold {
+            Hold::LastAck => Hold::LastAck,
+            _ if end == FrameEnd::ZCRCW => Hold::Ack,
+            Hold::Begun => Hold::None,
+            hold => hold,
+        };
     }
 
     /// Closes the open frame, if there is one.

@@ -23,7 +23,7 @@ use super::{Frame, Hold, Peer, SendCx, Stream, Zcrcw};
 use crate::error::{Error, ErrorKind};
 use crate::event::Signal;
 use crate::protocol::Step;
-use crate::protocol::pacing::{Acks, Match};
+use crate::protocol::pacing::{Acks, Loss, Match};
 use crate::protocol::timing::FAILURES_BEFORE_ESCAPING;
 use crate::time::{Moment, SECOND, Span};
 use crate::wire::{FrameEnd, ZPAD};
@@ -35,6 +35,8 @@ const SLOW_DISK: Span = 2 * SECOND;
 /// From this many failures on, a subpacket is finished before a ZRPOS for its start is obeyed:
 /// cutting it short may be what draws each next request.
 const FAILURES_BEFORE_FINISHING: u8 = 3;
+/// An error within this first part of the window came as soon as data was sent again.
+const EARLY_SHARE: u64 = 4;
 /// ZPADs that fill any header that data may have seemed to start.
 const HEADER_FILLER: [u8; 10] = [ZPAD; 10];
 
@@ -109,7 +111,8 @@ impl Stream {
             Match::Later if ends_wait => self.learn_from_true_count(cx, peer),
             // With the count off, later ZACKs land on probes by chance.
             Match::Later if self.recovery.is_in_doubt() => return,
-            Match::Oldest if self.recovery.is_in_doubt() => {
+            // After an error, the unknown one may as well have been damaged, or long delayed.
+            Match::Oldest if self.recovery.is_in_doubt() && !peer.has_seen_loss(cx) => {
                 cx.decide(format_args!("ignore unknown ZACKs: the receiver gives more than asked"));
                 peer.acks_unasked = true;
             }
@@ -118,7 +121,9 @@ impl Stream {
         self.recovery.standing = Standing::Agreed;
         self.recovery.attempts.note_reached(offset);
         self.holes.note_ack(offset);
-        peer.pacer.note_ack(offset, cx.now);
+        if peer.pacer.note_ack(offset, cx.now) {
+            self.recovery.boundaries.note_caught_up();
+        }
         cx.note_answer();
         if ends_wait {
             self.hold = Hold::None;
@@ -137,7 +142,9 @@ impl Stream {
 
     fn on_unknown_ack(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) {
         let can_tell = self.terms.agreement.relies_on_counting() && !peer.acks_unasked;
-        if !can_tell || !peer.pacer.awaits_ack() || self.recovery.is_in_doubt() {
+        // With no probe out it is a repeat, unless it names more than was ever sent.
+        let may_be_repeat = !peer.pacer.awaits_ack() && offset <= self.summed;
+        if !can_tell || may_be_repeat || self.recovery.is_in_doubt() {
             return;
         }
         let is_start = peer.pacer.is_start_of_probe(offset);
@@ -177,6 +184,7 @@ impl Stream {
         if !self.terms.agreement.is_with_our_own() && peer.pacer.blame_probes() {
             cx.decide(format_args!("send no ZCRCQ: each one seems to draw an error"));
         }
+        self.weigh_loss(cx, peer, good);
         self.holes.note_request(offset);
         self.is_declined &= offset >= self.start;
         self.start = self.start.min(offset);
@@ -189,6 +197,25 @@ impl Stream {
             "rewind to {offset}, as the receiver asks: subpackets of {len}, a window of {window}"
         ));
         Ok(())
+    }
+
+    /// Slows down if errors look like those of a buffer that overflows.
+    fn weigh_loss(&self, cx: &mut SendCx<'_>, peer: &mut Peer, good: u64) {
+        if !cx.options.adapts() {
+            return;
+        }
+        let was_paced = peer.pacer.pace().is_some();
+        let looks_like_overflow = cx.silences() != 0
+            || self.recovery.failures() > 1
+            || good < peer.pacer.window() / EARLY_SHARE;
+        let rest = peer.pacer.note_loss(Loss { at: cx.now, good, looks_like_overflow });
+        peer.throttle.rest(cx.now.after(rest));
+        match peer.pacer.pace() {
+            Some(_) if was_paced => {}
+            Some(_) => cx.decide(format_args!("slow down: errors come as if a buffer overflows")),
+            None if was_paced => cx.decide(format_args!("speed up: going slower has not helped")),
+            None => {}
+        }
     }
 
     fn is_duplicate(&mut self, cx: &SendCx<'_>, offset: u64) -> bool {
@@ -258,7 +285,7 @@ impl Stream {
         // bad, headers are close together and little is in flight, so it is not worth that.
         cx.signal = peer.pacer.is_clean().then_some(Signal::Purge);
         let len = self.subpacket_len(cx, peer);
-        if matches!(self.frame, Frame::Writing { .. })
+        if !self.is_closed()
             && !self.terms.agreement.is_with_our_own()
             && peer.framing.escaper.mimics_headers()
         {
@@ -269,6 +296,7 @@ impl Stream {
         let wire = cx.outbox.total();
         let lag = peer.pacer.note_rewind(wire, good, offset.saturating_sub(self.confirmed), len);
         self.recovery.duplicates = Duplicates::Stale { until: cx.now.after(lag), wire };
+        self.recovery.boundaries.note_rewind();
         self.offset = offset;
         self.confirmed = offset;
         self.frame = Frame::Closed;
@@ -323,7 +351,7 @@ impl Stream {
     fn tests_acks(&self, peer: &Peer) -> bool {
         !self.terms.agreement.is_with_our_own()
             && peer.pacer.acks == Acks::Untested
-            && matches!(self.hold, Hold::None | Hold::Starved(_))
+            && matches!(self.hold, Hold::None | Hold::Begun | Hold::Starved(_))
     }
 
     pub fn on_silence(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
@@ -354,6 +382,8 @@ impl Stream {
 
     fn repeat_zeof(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
         cx.decide(format_args!("repeat ZEOF: the receiver is silent"));
+        // If its ZRINIT has to be tested, no silence can now be taken for an answer.
+        cx.symptoms.noisy |= self.confirms_end(cx, peer) && self.confirmed < self.offset;
         let acknowledges = peer.pacer.acks == Acks::Given || self.terms.agreement.is_with_our_own();
         let may_lack_data = self.confirmed < self.offset && acknowledges;
         // A receiver that missed the frame's end is taking every ZEOF for data, until another.

@@ -1,7 +1,7 @@
 //! When a subpacket may start, how long it is and how it ends: the methods of chapter 9.
 
 use super::*;
-use crate::protocol::pacing::{SHORTEST_SUBPACKET, shortened};
+use crate::protocol::pacing::shortened;
 
 /// Subpackets, and so probes, in a window that the caller sets.
 const SUBPACKETS_PER_WINDOW: u32 = 4;
@@ -45,18 +45,34 @@ pub fn longest_subpacket(cx: &SendCx<'_>, peer: &Peer, terms: &Terms) -> usize {
     set.fold(longest, |longest, limit| longest.min((limit as usize).max(LEAST_LIMIT)))
 }
 
-/// Shortens a subpacket of `len` bytes whose end would fall within what looks like a header.
+/// The most bytes a second, by the caller's wish or the path's; 0 for any number.
+pub fn pace(cx: &SendCx<'_>, peer: &Peer) -> u32 {
+    let found = peer.pacer.pace().map(|pace| pace.min(u32::MAX.into()) as u32);
+    match cx.options.pace {
+        0 => found.unwrap_or(0),
+        asked => found.map_or(asked, |found| found.min(asked)),
+    }
+}
+
+/// Shortens a subpacket of `len` bytes if one of its last `within` starts what looks like a header.
 ///
-/// While rz looks for a header it ignores parity, so data can seem to start one; if a frame end
-/// then comes, it gives up the session. A subpacket that ends just after the ZPAD starts nothing.
-pub fn clear_of_false_header(data: &[u8], len: usize) -> usize {
-    let from = len.saturating_sub(HEADER_LEN);
-    // Escaped, the codes up to 3 come out as ZDLE and a header's letter.
-    let follows_zpad = |next: u8| next == ZDLE | 0x80 || next & 0x7f <= 3;
-    tail(head(data, len), from)
-        .windows(2)
-        .position(|pair| matches!(*pair, [pad, next] if pad & 0x7f == ZPAD && follows_zpad(next)))
-        .map_or(len, |at| from + at + 1)
+/// While rz looks for a header it ignores parity, so data can seem to start one. That costs one of
+/// its 20 errors, and if a frame end comes within it, the session. A subpacket that ends just
+/// after the ZPAD starts nothing.
+fn cut_at_false_header(data: &[u8], len: usize, within: usize) -> usize {
+    // Escaped, the codes up to 4 come out as ZDLE and a header's letter.
+    let follows_zpad = |next: u8| next == ZDLE | 0x80 || next & 0x7f <= 4;
+    let pairs = head(data, len).windows(2).enumerate().skip(len.saturating_sub(within));
+    // The CRC before the subpacket may have started one too, and so may what is not cut.
+    let mut earliest = HEADER_LEN;
+    for (at, pair) in pairs {
+        match *pair {
+            [pad, next] if pad & 0x7f != ZPAD || !follows_zpad(next) => {}
+            _ if at < earliest => earliest = at + HEADER_LEN,
+            _ => return at + 1,
+        }
+    }
+    len
 }
 
 impl Stream {
@@ -66,6 +82,26 @@ impl Stream {
             && peer.duplex
             && !peer.deaf_while_storing
             && peer.pacer.sends_probes()
+    }
+
+    /// How much of `data` a subpacket of up to `len` bytes can take without upsetting `rz`.
+    pub(super) fn clear_of_false_header(&self, peer: &Peer, data: &[u8], len: usize) -> usize {
+        match self.terms.agreement.is_with_our_own() {
+            // One comes in 3,000 bytes, so what is in flight at the first error holds too many.
+            false if peer.framing.escaper.mimics_headers() => cut_at_false_header(data, len, len),
+            false if !peer.pacer.is_clean() => cut_at_false_header(data, len, HEADER_LEN),
+            _ => len,
+        }
+    }
+
+    /// Only a count can be misled, and the bytes must not pass any limit but the pacer's.
+    pub(super) fn may_lead_in(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
+        cx.options.adapts()
+            && self.terms.agreement.relies_on_counting()
+            && matches!(self.frame, Frame::Open)
+            && peer.segment == 0
+            && !self.terms.sparse
+            && self.offset - self.confirmed + LEAD_IN as u64 <= Self::window(cx, peer)
     }
 
     fn bytes_left(&self) -> u64 {
@@ -87,10 +123,9 @@ impl Stream {
         }
         let len = peer.pacer.subpacket_len(longest, failures);
         // Unequal lengths put the count after a lost subpacket where none ended.
-        let varies = self.terms.agreement.relies_on_counting()
-            && !peer.pacer.is_clean()
-            && len >= SHORTEST_SUBPACKET;
-        if varies { len - self.serial as usize % LENGTH_CYCLE } else { len }
+        let varies = self.terms.agreement.relies_on_counting() && !peer.pacer.is_clean();
+        let cycle = (len / 2).clamp(1, LENGTH_CYCLE);
+        if varies { len - self.serial as usize % cycle } else { len }
     }
 
     /// The most bytes that may be unconfirmed, by the caller's wish or the source's memory.
@@ -190,12 +225,17 @@ mod tests {
         let cut = |at: usize, pair: [u8; 2]| {
             let mut data = [b'a'; 64];
             data[at..at + 2].copy_from_slice(&pair);
-            clear_of_false_header(&data, 40)
+            cut_at_false_header(&data, 40, HEADER_LEN)
         };
         assert_eq!(
             [cut(30, [ZPAD, 1]), cut(28, [0xaa, 0x98]), cut(38, [ZPAD, 0x83])],
             [31, 29, 39]
         );
-        assert_eq!([cut(27, [ZPAD, 1]), cut(30, [ZPAD, 4]), cut(39, [ZPAD, 1])], [40; 3]);
+        let mut data = [b'a'; 64];
+        for at in [5, 16, 28, 45] {
+            data[at..at + 2].copy_from_slice(&[ZPAD, 1]);
+        }
+        assert_eq!(cut_at_false_header(&data, 64, 64), 29);
+        assert_eq!([cut(27, [ZPAD, 1]), cut(30, [ZPAD, 5]), cut(39, [ZPAD, 1])], [40; 3]);
     }
 }
