@@ -130,6 +130,29 @@ def test_a_timeout_ends_a_command_that_ignores_signals(board, ignored):
     assert shell.run("read pid <pid; sleep 1; kill -0 $pid").status == 1
 
 
+@pytest.mark.parametrize("script", ["exec sleep 1000", '(sleep 0.5; kill -9 $$) & exec lrz "$@"'])
+def test_an_rz_that_hangs_or_is_killed_gives_the_console_back(board, script):
+    made = board()
+    (made.bin / "rz").rename(made.bin / "lrz")
+    made.add_tool("rz", script)
+    with FaultyLine(made.link, rate=30_000) as line:
+        assert works(Shell(line), made, noise(60_000)).method == "base64"
+
+
+@pytest.mark.parametrize("method", ["rz", "base64"])
+def test_what_a_dead_line_has_left_is_removed_by_the_next_call(board, method):
+    def unplug(progress):
+        link.filter_typed = lambda data: b""
+
+    made = board(METHODS[method])
+    link = Tapped(made)
+    shell = Shell(link, timeout=5, start_timeout=5)
+    with pytest.raises(zmodem.NoAnswerError):
+        shell.put(noise(300_000), "f", progress=unplug)
+    link.filter_typed = bytes
+    assert shell.run("ls -A").output == ""
+
+
 @each_method
 @pytest.mark.parametrize("seed", [1, 2])
 def test_losses_and_messages_of_any_form_at_once(board, method, seed):

@@ -169,8 +169,8 @@ def test_a_shell_that_was_replaced_is_set_up_again(board):
 @pytest.mark.parametrize("stty", [["stty"], []], ids=["stty", "no stty"])
 def test_data_does_not_reach_the_shell_when_rz_dies(board, stty):
     made = board([*BARE, "md5sum", "base64", "rz", *stty])
-    # To a line editor, each of these keys runs the line or logs out.
-    data = b"\x15echo >ran\x0f\x15\x04\x04\x1a" * 5000
+    # To a line editor, each of these keys runs the line, logs out or ends our script.
+    data = b"\x15echo >ran\x0f\x15\x04\x04\x1a\x03\x1c" * 5000
     made.add_tool("rz", f'ulimit -f 4; exec {peer("rz")[0]} "$@"')
     assert Shell(made.link).put(data, "f").method == "base64"
     assert made.files() == {"f": data}

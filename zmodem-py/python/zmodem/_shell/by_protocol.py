@@ -16,7 +16,7 @@ from .._values.file_info import FileInfo
 from .._values.options import Options
 from .._values.results import Result, ZmodemError
 from . import scripts
-from .board import ended
+from .board import Board, Reply, ended
 from .console import Console, new_tag
 from .copying import Copy, MethodFailed, Place, chunks_of
 
@@ -30,8 +30,6 @@ _BLOCK = 1024
 _REGULAR_FILE = 0o100000
 # The longest wait for a program's first word, in seconds.
 _STARTING = 10
-# busybox's rx ignores a cancel, and leaves after ten silent seconds.
-_LEAVING = 15
 
 
 class _Program(Link):
@@ -89,8 +87,7 @@ def _converse(
             raise
         except ZmodemError as error:
             failure = "it ended early" if error.kind == "closed" else str(error)
-    _leave(console, tag, over)
-    reply = copy.board.finish(tag)
+    reply = _leave(copy.board, tag, over)
     if result and [file.outcome for file in result.files] == ["done"]:
         copy.retries += result.files[0].retries
         return result
@@ -98,18 +95,17 @@ def _converse(
     raise MethodFailed(f"{command[0]} failed: {failure}, and {reply.quoted()}")
 
 
-def _leave(console: Console, tag: str, over: str) -> None:
+def _leave(board: Board, tag: str, over: str) -> Reply:
     """Waits for the program to end, and then ends the swallowing that follows it."""
-    give_up = time.monotonic() + _LEAVING
-    for wait in console.pace.waits(0):
-        if console.expect(over, wait):
-            console.type(b"\n\n\n")
-        else:
-            console.type(_CANCEL + b"\n\n\n")
+    console = board.console
+    for _, wait in zip(range(2), console.pace.waits(0)):
+        console.type(b"\n\n\n" if console.expect(over, wait) else _CANCEL + b"\n\n\n")
         if console.expect(ended(tag), wait):
-            return
-        if time.monotonic() >= give_up:
-            raise MethodFailed("the board's program does not end")
+            break
+    else:
+        # The program hangs, or a Ctrl-C in the data has made the shell drop the reply.
+        board.start(scripts.NOTHING, tag=tag)
+    return board.finish(tag)
 
 
 def put_with_rz(copy: Copy, program: str, source: IO[bytes], temporary: str, mode: int) -> None:

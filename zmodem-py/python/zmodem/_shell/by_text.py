@@ -26,6 +26,7 @@ from .copying import Copy, MethodFailed, Place, chunks_of
 
 _GZIP = 16 + zlib.MAX_WBITS
 _LINE = 76
+_PIECE = r"zm\{(?P<text>(?P<first>\d+):(?P<lines>[^{}]*))\}(?P<check>[-\w]+);zm="
 _FIRST_LINES = 32
 _MOST_LINES = 192
 _UNPACKED = 64 << 10
@@ -189,12 +190,13 @@ def _lines(copy: Copy, loop: _Loop) -> Iterator[list[bytes]]:
         request = f"{first}+{wanted}"
         if loop.ask(b"", f"#={request}/{request}", wanted * _LINE) is None:
             raise MethodFailed(f"the board stopped sending: {loop.finish().quoted()}")
-        piece = copy.board.console.find(rf"zm\{{({first}:([^{{}}]*))\}}([-\w]+);zm=")
-        if not piece or piece[3].decode() != check_of(piece[1], copy.checksum):
+        piece = copy.board.console.find(_PIECE)
+        is_whole = piece and piece["check"].decode() == check_of(piece["text"], copy.checksum)
+        if not (piece and is_whole and int(piece["first"]) == first):
             loop.damaged()
             continue
         loop.whole()
-        lines = re.findall(rb"([^,]*),", piece[2])
+        lines = re.findall(rb"([^,]*),", piece["lines"])
         yield lines
         if len(lines) < wanted:
             return

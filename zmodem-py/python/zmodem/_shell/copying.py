@@ -127,17 +127,32 @@ def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
             yield chunk
 
 
+class Litter:
+    """Our temporary files on a board. One that cannot be reached is left for the next call."""
+
+    def __init__(self) -> None:
+        self.places: list[Place] = []
+
+    def sweep(self, board: Board) -> None:
+        """Removes them."""
+        while self.places:
+            board.ask(scripts.REMOVE, self.places[-1].folder, self.places[-1].name)
+            self.places.pop()
+
+
 class Copy:
     """One file on its way, in either direction."""
 
     def __init__(
         self,
         board: Board,
+        litter: Litter,
         tools: frozenset[str],
         place: Place,
         progress: Callable[[Progress], object] | None,
     ) -> None:
         self.board = board
+        self.litter = litter
         self.tools = tools
         self.place = place
         self.checksum: Checksum | None = next((c for c in CHECKSUMS if c.tool in tools), None)

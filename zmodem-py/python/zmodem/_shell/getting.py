@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Callable
 
 from .._values.errors import CorruptError, LimitError, PeerFileError
-from .._values.results import ZmodemError
 from . import by_protocol, by_text, scripts
 from .board import log
 from .copying import (
@@ -63,12 +62,7 @@ class Download:
         count, _, listing = reply.check(self._failure).partition(" ")
         copy.size = int(count) if count.isdigit() else None
         self._check_limit(copy.size or 0)
-        try:
-            method, path = self._fetch()
-        finally:
-            if self._place != copy.place:
-                with contextlib.suppress(ZmodemError):
-                    self._board.ask(scripts.REMOVE, self._place.folder, self._place.name)
+        method, path = self._fetch()
         size = path.stat().st_size
         copy.size = size
         copy.report(size, size)
@@ -166,6 +160,7 @@ class Download:
         arguments = (copy.place.folder, copy.place.name, name)
         reply = self._board.ask(scripts.SNAPSHOT, *arguments, extra_seconds=copy.extra_seconds)
         self._place = Place(reply.check(f"{self._failure}, which keeps changing"), name)
+        copy.litter.places.append(self._place)
         return True
 
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import IO, Callable
 
 from .._values.errors import CorruptError, FileError, PeerFileError
-from .._values.results import ZmodemError
 from . import by_protocol, by_text, scripts
 from .board import log
 from .copying import (
@@ -80,7 +79,7 @@ class Upload:
         self._first_mode = _PRIVATE_MODE if "chmod" in copy.tools else born
 
     def run(self) -> CopyResult:
-        """Leaves the new file in place, or else the old one and nothing more."""
+        """Leaves the new file in place, or else the old one and some litter."""
         copy = self._copy
         if missing := {"mv", "rm"} - copy.tools:
             raise PeerFileError(f"{self._failure}: the board has no {' or '.join(sorted(missing))}")
@@ -88,25 +87,19 @@ class Upload:
         copy.size = size
         # Summed first, so that a file which changes on its way is not called verified.
         expected = copy.checksum.of(chunks_of(self._file)) if copy.checksum else None
-        try:
-            old = self._prepare()
-            mode = self._mode_after(old)
-            method = self._fill(expected)
-            copy.report(size, size)
-            self._commit(mode, old.owner)
-        except BaseException:
-            with contextlib.suppress(ZmodemError):
-                self._remove()
-            raise
+        old = self._prepare()
+        mode = self._mode_after(old)
+        method = self._fill(expected)
+        copy.report(size, size)
+        self._commit(mode, old.owner)
+        copy.litter.places.pop()
         return CopyResult(method, expected is not None, size)
 
     def _prepare(self) -> Description:
+        self._copy.litter.places.append(Place(self._folder, self._temporary))
         umask = f"{0o777 & ~self._first_mode:o}"
         arguments = (self._folder, self._copy.place.name, self._temporary, umask)
         return Description.parse(self._board.ask(scripts.PREPARE, *arguments).check(self._failure))
-
-    def _remove(self) -> None:
-        self._board.ask(scripts.REMOVE, self._folder, self._temporary)
 
     def _mode_after(self, old: Description) -> int:
         mode = self._wanted_mode
@@ -122,7 +115,7 @@ class Upload:
         failures: list[str] = []
         for name, method in self._methods():
             if failures:
-                self._remove()
+                self._copy.litter.sweep(self._board)
                 self._prepare()
             try:
                 method()

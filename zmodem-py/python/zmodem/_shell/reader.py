@@ -36,7 +36,8 @@ _MOST_LINES = 36
 _QUESTIONS = 5
 _TRIES = 10
 
-_numbers = itertools.count(1)
+# Of one length, so that a lost digit does not make another.
+_numbers = itertools.cycle(range(10, 100))
 
 
 class LostContact(Exception):

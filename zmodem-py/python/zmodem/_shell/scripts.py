@@ -61,6 +61,7 @@ _HELPERS = _tight(r"""
                 set +aeufxC
                 unalias -a 2>&-
                 unset IFS CDPATH
+                trap : INT QUIT
                 s=$2
                 shift 2
                 o=$(eval "$s" 2>&1)
@@ -192,15 +193,17 @@ PROGRAM = _in_folder(r"""
     t=$2
     umask $3
     shift 3
-    m=$(stty -g 2>/dev/null) && stty -isig -ixon -echo
+    m=$(stty -g 2>/dev/null)
+    trap : INT QUIT
     "$@" >&9
     e=$?
     # If it has died, file data is still on its way, and to a shell some bytes are keys that run
     # commands. So input is swallowed up to two empty lines, or to more ends than Ctrl-D explains.
     trap "" INT QUIT
-    echo $t.$t.$t. >&9
+    [ -z "$m" ] || stty -isig -ixon -echo
     n=0
     while [ $n -lt 999 ]; do
+        echo $t.$t. >&9
         if read -r l; then [ "$l" ] && n=0 || n=$((n+500)); else n=$((n+1)); fi
     done
     [ -z "$m" ] || stty $m

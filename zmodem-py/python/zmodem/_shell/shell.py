@@ -20,7 +20,7 @@ from . import getting, greeting, putting, scripts
 from .board import Board, log
 from .command import CommandResult
 from .console import Console
-from .copying import Copy, CopyResult, Place
+from .copying import Copy, CopyResult, Litter, Place
 from .pace import Pace
 
 _MOST_IN_MEMORY = 256 << 20
@@ -50,6 +50,7 @@ class Shell:
         self._held = contextlib.ExitStack()
         self._port: Line | None = None
         self._pace = Pace()
+        self._litter = Litter()
         self._has_answered = False
         self._is_in_call = False
 
@@ -142,7 +143,7 @@ class Shell:
         with self._board() as board:
             # Asked each time, since a command or a copy may have changed the answer.
             tools = frozenset(board.ask(scripts.SURVEY).check("cannot look for tools").split())
-            copy = Copy(board, tools, place, progress)
+            copy = Copy(board, self._litter, tools, place, progress)
             if not allow_unverified:
                 copy.require_checksum()
             yield copy
@@ -161,11 +162,13 @@ class Shell:
                 self._has_answered = False
                 board = Board(console, self._start_timeout)
                 try:
+                    self._litter.sweep(board)
                     yield board
                 finally:
-                    if board.is_busy:
-                        with contextlib.suppress(ZmodemError):
+                    with contextlib.suppress(ZmodemError):
+                        if board.is_busy:
                             board.regain()
+                        self._litter.sweep(board)
                     self._has_answered = not board.is_busy
         finally:
             self._is_in_call = False
