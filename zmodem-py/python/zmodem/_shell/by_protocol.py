@@ -79,7 +79,8 @@ def _converse(
     failure = "it did not start"
     result = None
     if console.find(first_word) and not console.find(over):
-        console.line.unread(bytes(console.heard.rpartition(f"{tag}<".encode())[2]))
+        # Only what follows the start marks: an XMODEM request that comes amid text is not heeded.
+        console.line.unread(bytes(console.heard.rpartition(b"\x1f")[2]))
         console.forget()
         try:
             result = session.run(_Program(console, tag))

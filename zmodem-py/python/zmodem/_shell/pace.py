@@ -13,6 +13,8 @@ class Pace:
     _BURSTS = (None, 64, 32, 16, 8, 4, 2, 1)
     _PAUSE = 0.004
     _FAILURES_TO_SLOW_DOWN = 3
+    # Two lost ends with fewer answers than this between them are no chance.
+    _SOON = 3
     # The successes that show a higher speed to be good, and the fewest before one is tried.
     _TRIAL = 4
     _CALM = 4
@@ -22,6 +24,7 @@ class Pace:
     def __init__(self) -> None:
         self._level = 0
         self._failures = 0
+        self._since_lost_end = self._SOON
         self._successes = self._TRIAL
         self._calm = self._CALM
         # Until it is measured, the line is taken for 9600 baud.
@@ -40,10 +43,15 @@ class Pace:
         """Even one line did not arrive whole. That may be noise, unless it goes on."""
         self._failures += 1
         if self._failures >= self._FAILURES_TO_SLOW_DOWN:
-            self.overrun()
+            self._slow_down()
 
-    def overrun(self) -> None:
-        """The end of what was typed is gone. Noise seldom hits just that; a full FIFO does."""
+    def lost_end(self) -> None:
+        """The end of what was typed is gone. Noise seldom hits that twice; a full FIFO does."""
+        if self._since_lost_end < self._SOON:
+            self._slow_down()
+        self._since_lost_end = 0
+
+    def _slow_down(self) -> None:
         if self._level + 1 < len(self._BURSTS):
             self._level += 1
             # A speed that fails as soon as it is tried is tried less and less often.
@@ -59,10 +67,11 @@ class Pace:
             self._successes = 0
             self._level -= 1
 
-    def answered(self, size: int, seconds: float) -> None:
-        """An exchange of `size` bytes took `seconds`."""
-        self._round_trip = min(seconds, 2 * self._round_trip or seconds)
-        self._seconds_per_byte = (self._seconds_per_byte + seconds / size) / 2
+    def answered(self, size: int, typing: float, waiting: float) -> None:
+        """An exchange of `size` bytes took so many seconds."""
+        self._since_lost_end += 1
+        self._round_trip = min(waiting, 2 * self._round_trip or waiting)
+        self._seconds_per_byte = (self._seconds_per_byte + (typing + waiting) / size) / 2
 
     def waits(self, size: int) -> Iterator[float]:
         """How long to wait for an exchange of `size` bytes, and then for each repeated question."""

@@ -32,7 +32,8 @@ FIRST_SUM = 1
 _BYTES_PER_LINE = 24
 _CODE_PER_LINE = 76
 # A terminal holds 4,095 bytes that have not been read.
-_MOST_LINES = 36
+_MOST_BYTES = 32 * _BYTES_PER_LINE
+_FEWEST_BYTES = 6
 _QUESTIONS = 5
 _TRIES = 10
 
@@ -44,11 +45,9 @@ class LostContact(Exception):
     """The board does not answer as it should. A new greeting may mend that."""
 
 
-def add_to_sum(total: int, words: list[str]) -> int:
-    """The reader's sum. It takes the octal words for decimal, and stays within 31 bits."""
-    for word in words:
-        total = (total * 127 + int(word)) % 16777213
-    return total
+def add_to_sum(total: int, word: str) -> int:
+    """The reader's sum. It takes the octal word for decimal, and stays within 31 bits."""
+    return (total * 127 + int(word)) % 16777213
 
 
 def install(console: Console) -> None:
@@ -70,9 +69,10 @@ def _confirm(console: Console, code: str, shown: str, expected: str) -> None:
         console.forget()
         began = time.monotonic()
         console.type(line)
+        typed = time.monotonic()
         answer = console.expect(f"{tag}-(.*?)-{tag}", next(console.pace.waits(2 * len(line))))
         if answer and answer[1] == expected.encode():
-            console.pace.answered(len(line), time.monotonic() - began)
+            console.pace.answered(len(line), typed - began, time.monotonic() - typed)
             console.pace.intact()
             return
         console.pace.damaged()
@@ -95,11 +95,12 @@ def ask(console: Console, lines: bytes, question: str, ended: str, size: int = 0
         began = time.monotonic()
         asked = f"{question} {number}\n".encode()
         console.type(lines + asked if number == numbers[0] else asked, slowly=number in numbers[2:])
+        typed = time.monotonic()
         if answer := console.expect(rf"zm={number}=(\d+)=|{ended}", wait):
             if number == numbers[0]:
-                console.pace.answered(size, time.monotonic() - began)
+                console.pace.answered(size, typed - began, time.monotonic() - typed)
             elif lines and answer[1] and not console.find(f"zm={numbers[0]}="):
-                console.pace.overrun()
+                console.pace.lost_end()
             return int(answer[1]) if answer[1] else None
     raise LostContact
 
@@ -109,32 +110,33 @@ def load(console: Console, script: bytes, begun: str) -> str:
 
     The result is the question that started it, whose repeats may be echoed amid its output.
     """
-    lines = []
-    sums = [FIRST_SUM]
-    for at in range(0, len(script), _BYTES_PER_LINE):
-        words = [f"{byte:o}" for byte in script[at : at + _BYTES_PER_LINE]]
-        sums.append(add_to_sum(sums[-1], words))
-        lines.append(f"#{sums[-1]} {' '.join(words)}\n".encode())
+    words = [f"{byte:o}" for byte in script]
+    sums = list(itertools.accumulate(words, add_to_sum, initial=FIRST_SUM))
     question = f"#={sums[-1]}"
+
+    def line(start: int, end: int) -> bytes:
+        return f"#{sums[end]} {' '.join(words[start:end])}\n".encode()
 
     _start(console)
     taken = 0
-    window = _MOST_LINES
+    window = _MOST_BYTES
     give_up = time.monotonic() + console.timeout
     while time.monotonic() < give_up:
         console.forget()
-        end = min(taken + window, len(lines))
-        total = ask(console, b"".join(lines[taken:end]), question, begun)
+        end = min(taken + window, len(words))
+        cuts = [*range(taken, end, _BYTES_PER_LINE), end]
+        total = ask(console, b"".join(map(line, cuts, cuts[1:])), question, begun)
         if total is None:
             console.pace.intact()
             return question
+        # An answer may have been damaged, so the reader can be anywhere ahead.
         reached = sums.index(total, taken) if total in sums[taken:] else taken
         if reached > taken:
             console.pace.intact()
             give_up = time.monotonic() + console.timeout
-        window = min(2 * window, _MOST_LINES) if reached == end else max(1, window // 2)
-        if reached == taken:
+        elif window <= _BYTES_PER_LINE:
             console.pace.damaged()
+        window = min(2 * window, _MOST_BYTES) if reached >= end else max(window // 2, _FEWEST_BYTES)
         taken = reached
     raise LostContact
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import re
 import shlex
@@ -62,7 +63,7 @@ class FakeHelpers:
             number = words[-1] if words and "_" not in line else "0"
             self._say(f"zm={number}={self._sum}=\r\n")
         elif all(re.fullmatch("[0-7]+", word) for word in words):
-            total = reader.add_to_sum(self._sum, words)
+            total = functools.reduce(reader.add_to_sum, words, self._sum)
             if key == f"#{total}":
                 self._sum = total
                 self._script += bytes(int(word, 8) for word in words)
