@@ -13,6 +13,7 @@ __all__ = [
     "Pump",
     "Serial",
     "Session",
+    "Terminal",
     "encode_file_info",
     "encode_header",
     "encode_subpacket",
@@ -119,6 +120,7 @@ class Terminal:
     def cancel(self, session: Session | None) -> None: ...
     def disconnect(self, session: Session | None, failure: str | None) -> None: ...
 
+@final
 class Detector:
     def __new__(cls) -> Detector: ...
     def feed(self, data: bytes) -> tuple[bytes, int, Any]: ...

@@ -7,7 +7,7 @@ import contextlib
 import dataclasses
 import functools
 import time
-from typing import TYPE_CHECKING, Callable, Literal
+from typing import TYPE_CHECKING, Callable, Literal, Union
 
 from .. import _native
 from .._sessions.files import Files, PathName
@@ -19,7 +19,7 @@ from .._values.results import Result
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-Question = Literal["download", "upload"]
+Question = Union[Literal["download"], Literal["upload"]]
 
 
 class Terminal:
