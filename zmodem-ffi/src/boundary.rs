@@ -9,13 +9,15 @@ use zmodem_core::{Error, ErrorKind, Instant};
 
 use crate::codes::{
     Failure, Fallible, ZMODEM_ERROR_CANCELLED, ZMODEM_ERROR_CANNOT_REWIND, ZMODEM_ERROR_LIMIT,
-    ZMODEM_ERROR_REENTRY, ZMODEM_OK,
+    ZMODEM_ERROR_PANIC, ZMODEM_ERROR_REENTRY, ZMODEM_OK,
 };
 
 /// The header's `ZMODEM_UNKNOWN`.
 pub(crate) const UNKNOWN: u64 = u64::MAX;
 
-#[inline]
+// With its text, an error takes more code to make than to call for.
+#[cfg_attr(feature = "full", cold, inline(never))]
+#[cfg_attr(not(feature = "full"), inline)]
 pub(crate) fn invalid(reason: &'static str) -> Error {
     Error::from(ErrorKind::InvalidArgument).with_detail(reason)
 }
@@ -30,14 +32,19 @@ pub(crate) fn bad_return() -> Error {
     invalid("a callback returned a value that it may not")
 }
 
-/// Runs `body`, and stops any panic.
+/// Runs `body`, and gives `None` if it panics.
+#[inline]
+fn survive<T>(body: impl FnOnce() -> T) -> Option<T> {
+    #[cfg(feature = "std")]
+    return std::panic::catch_unwind(core::panic::AssertUnwindSafe(body)).ok();
+    #[cfg(not(feature = "std"))]
+    Some(body())
+}
+
+/// Runs `body`, and makes a failure of any panic.
 #[inline]
 pub(crate) fn catch<T>(body: impl FnOnce() -> Fallible<T>) -> Fallible<T> {
-    #[cfg(feature = "std")]
-    return std::panic::catch_unwind(core::panic::AssertUnwindSafe(body))
-        .unwrap_or(Err(Failure::Code(crate::codes::ZMODEM_ERROR_PANIC)));
-    #[cfg(not(feature = "std"))]
-    body()
+    survive(body).unwrap_or_else(|| Err(Failure::Code(ZMODEM_ERROR_PANIC)))
 }
 
 /// What a function gives C when it succeeds.
@@ -59,7 +66,8 @@ impl Success for c_int {
 
 /// The body of a function that returns only a code.
 pub(crate) fn guard<T: Success>(body: impl FnOnce() -> Fallible<T>) -> c_int {
-    catch(body).map_or_else(|failure| failure.code(), T::code)
+    // An error is large, so its code is taken before anything moves it.
+    survive(|| body().map_or_else(|failure| failure.code(), T::code)).unwrap_or(ZMODEM_ERROR_PANIC)
 }
 
 pub(crate) unsafe fn items<'a, T>(first: *const T, count: usize) -> Result<&'a [T], Error> {
