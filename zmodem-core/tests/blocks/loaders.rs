@@ -266,3 +266,13 @@ fn a_file_can_be_skipped_until_its_first_block_is_out() {
     sender.session.skip();
     assert_eq!(sender.session.observer().outcomes, [Outcome::Skipped(SkipReason::Caller)]);
 }
+
+#[test]
+fn the_prompt_after_u_boots_ending_is_handed_back() {
+    let mut sender = sending(&[b"data"], |o| o.protocol = Protocol::Ymodem);
+    for words in [&b"C"[..], &[ACK, b'C'], &[ACK], &[ACK, ACK, b'C'], b"\x06=> "] {
+        reply(&mut sender, words, 0.5);
+    }
+    assert_eq!(sender.session.result(), Some(Ok(())));
+    assert_eq!(sender.handed_back(), b"=> ");
+}

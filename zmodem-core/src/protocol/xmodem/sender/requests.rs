@@ -6,6 +6,8 @@ impl BlockSender {
     pub(super) fn hear(&mut self, cx: &mut SendCx<'_>, heard: Heard) -> Step {
         match heard {
             Heard::Cancel => return Err(ErrorKind::PeerCancelled.into()),
+            // Nothing hangs on this one, and what follows it is the caller's.
+            Heard::Ack if self.state == State::Sent(Block::Closing) => cx.end(Ending::at_once()),
             Heard::Ack => self.answers.hear_ack(cx.now),
             Heard::Nak => self.hear_nak(cx),
             Heard::Request(mode) => self.hear_request(cx, mode),
@@ -17,11 +19,9 @@ impl BlockSender {
                 self.asked.take_if(|(_, at)| cx.now.since(*at) > REQUEST_LIFE && !self.is_proven);
             }
         }
-        // What follows a file's last ACK may be the caller's, so that one is acted on at once.
-        if let State::Sent(block @ (Block::Eot | Block::Closing)) = self.state
-            && self.answers.is_acknowledged()
-        {
-            self.judge(cx, block)?;
+        // What follows the ACK of EOT may be the caller's too, so it is acted on at once.
+        if self.state == State::Sent(Block::Eot) && self.answers.is_acknowledged() {
+            self.judge(cx, Block::Eot)?;
         }
         Ok(())
     }
