@@ -154,11 +154,22 @@ pub trait Observer {
     /// a log, whose wording may change. Nothing is formatted unless it is used. The small build
     /// never calls it.
     fn decision(&mut self, _what_and_why: fmt::Arguments<'_>) {}
+
+    /// Whether it may reply [`Reply::Skip`] to a sender's [`Event::Offer`]. If not, small files go to
+    /// another end of this library without a wait between them. Their events keep their order, but
+    /// come late: the source may have closed a file, and the receiver stored it, before its offer.
+    fn may_skip_offers(&self) -> bool {
+        true
+    }
 }
 
 impl Observer for () {
     fn event(&mut self, _: Event<'_>) -> Reply {
         Reply::Continue
+    }
+
+    fn may_skip_offers(&self) -> bool {
+        false
     }
 }
 

@@ -144,6 +144,14 @@ impl<S: Source, O: Observer> Sender<S, O> {
         self.engine.send_message(text)
     }
 
+    /// Lends the memory for selective resend with another end of this library, before the first
+    /// file: 8 KiB to 256 KiB, or none. The session then allocates nothing, and so does not deflate.
+    /// Without this call it takes the memory from the heap, if the build has one.
+    #[cfg(feature = "full")]
+    pub fn use_room(&mut self, room: &'static mut [u8]) -> Result<(), Error> {
+        self.engine.use_room(room)
+    }
+
     /// The source.
     pub fn source(&self) -> &S {
         &self.source
@@ -175,6 +183,14 @@ impl<K: Sink, O: Observer> Receiver<K, O> {
     /// Goes on with files once `zterm` has ended well, with no new handshake. Call it first.
     pub fn follow<Z>(&mut self, zterm: &Zterm<Z>) -> Result<(), Error> {
         self.engine.follow(&zterm.engine)
+    }
+
+    /// Lends the memory for selective resend with another end of this library, before the first
+    /// file: 8 KiB to 256 KiB, or none. The session then allocates nothing, and so does not deflate.
+    /// Without this call it takes the memory from the heap, if the build has one.
+    #[cfg(feature = "full")]
+    pub fn use_room(&mut self, room: &'static mut [u8]) -> Result<(), Error> {
+        self.engine.use_room(room)
     }
 
     /// The sink.

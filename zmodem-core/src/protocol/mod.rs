@@ -24,6 +24,8 @@
 //! | silence | A wait for the peer that ran out |
 //! | progress | A new state, or a new byte stored or confirmed |
 //! | clean | A line that has had no error, or none for a long time |
+//! | poll | In a numbered stream, an empty subpacket whose number the receiver echoes |
+//! | verdict | In a numbered stream, the receiver's word on what became of a file |
 //! | window | The most bytes that a sender has on the line |
 
 mod dialect;
@@ -32,6 +34,8 @@ mod ending;
 mod engine;
 mod extension;
 mod ledger;
+#[cfg(feature = "full")]
+mod numbered;
 mod offer;
 mod outbox;
 mod pacing;

@@ -120,6 +120,14 @@ impl Decoder {
         (self.crc, self.expander) = (encoding.crc(), Expander::Between);
     }
 
+    /// Reads what comes next as the CRC after `end`, of a subpacket whose start was missed.
+    #[cfg(feature = "full")]
+    pub(crate) fn expect_crc(&mut self, encoding: Encoding, end: FrameEnd) {
+        self.expect_subpacket(encoding);
+        self.state = State::DataCrc(end);
+        self.field.clear();
+    }
+
     /// Whether the CR or LF of the last hex header may still come.
     pub(crate) fn in_trailer(&self) -> bool {
         matches!(self.state, State::Trailer { .. })
@@ -130,7 +138,7 @@ impl Decoder {
         matches!(self.state, State::Letter | State::Header { .. } | State::Data | State::DataCrc(_))
     }
 
-    /// Whether the last header was a ZDATA.
+    /// Whether the last header began a file's data.
     pub(crate) fn in_file(&self) -> bool {
         self.offset.is_some()
     }
@@ -301,7 +309,9 @@ impl Decoder {
     }
 
     fn follow(&mut self, header: &Header) {
-        self.offset = (header.kind == FrameType::ZDATA).then(|| header.offset());
+        let is_file =
+            header.kind == FrameType::ZDATA || (crate::FULL && header.kind == FrameType::ZSEQ);
+        self.offset = is_file.then(|| header.offset());
         self.header_may_follow = false;
         match (header.encoding, header.kind.has_data()) {
             (Encoding::Hex, then_data) => self.state = State::Trailer { seen_cr: false, then_data },

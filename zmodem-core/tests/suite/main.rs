@@ -9,6 +9,7 @@ mod goodput;
 mod handshakes;
 mod interruptions;
 mod limits;
+mod numbered;
 mod recovery;
 mod silence;
 #[path = "../support/mod.rs"]

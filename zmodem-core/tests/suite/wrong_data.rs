@@ -179,8 +179,8 @@ fn a_zrpos_after_zeof_rewinds_the_sender() {
     sender.say(&zrinit(RZ, 0));
     assert_eq!(sender.ask(&hex(T::ZRPOS, 0)), [(T::ZDATA, 0)]);
     assert_eq!(sender.ask(&hex(T::ZACK, 900)), [(T::ZEOF, 900)]);
-    let again = sender.say(&hex(T::ZRPOS, 500));
-    assert_eq!(headers(&again), [(T::ZDATA, 500)]);
+    let again = [sender.say(&hex(T::ZRPOS, 500)), sender.wait(1.0)].concat();
+    assert_eq!(headers(&again)[0], (T::ZDATA, 500));
     let resent = again.iter().filter_map(|frame| {
         if let Frame::Data(data, _) = frame { Some(data.clone()) } else { None }
     });

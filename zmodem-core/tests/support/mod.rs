@@ -91,6 +91,7 @@ pub struct Log {
     pub others: Vec<String>,
     pub to_offer: Reply,
     pub to_other: Reply,
+    pub never_skips: bool,
 }
 
 impl Log {
@@ -107,6 +108,10 @@ impl Log {
 }
 
 impl Observer for Log {
+    fn may_skip_offers(&self) -> bool {
+        !self.never_skips
+    }
+
     fn event(&mut self, event: Event<'_>) -> Reply {
         let other = match event {
             Event::Offer(offer) => {

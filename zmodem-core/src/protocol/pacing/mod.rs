@@ -23,8 +23,7 @@ mod probes;
 use super::dialect::BUILD;
 use super::timing::{RESPONSE_TIME, SLOWEST_BYTE};
 use crate::time::{MILLISECOND, Moment, SECOND, Span, span, ticks};
-use errors::Errors;
-pub use errors::{SHORTEST_SUBPACKET, STANDARD_SUBPACKET, shortened};
+pub use errors::{Errors, SHORTEST_SUBPACKET, STANDARD_SUBPACKET, shortened};
 pub use overflow::Loss;
 use overflow::Overflow;
 pub use probes::Match;
@@ -285,6 +284,11 @@ impl Pacer {
 impl Pacer {
     pub fn round_trip(&self) -> Option<Span> {
         self.round_trip
+    }
+
+    #[cfg(feature = "full")]
+    pub fn rate(&self) -> u64 {
+        self.rate
     }
 
     pub fn is_clean(&self) -> bool {

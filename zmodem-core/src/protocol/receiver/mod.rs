@@ -3,8 +3,12 @@
 mod comparison;
 mod dialogue;
 mod intake;
+#[cfg(feature = "full")]
+mod numbered;
 mod peer;
 
+#[cfg(feature = "full")]
+use super::numbered::room::Room;
 use super::storing::{ReceiveCx, Storing};
 use super::xmodem::BlockReceiver;
 use super::zterm::Terminal;
@@ -50,6 +54,17 @@ impl Engine<Receiving> {
                 buffer: [0; _],
             },
         )
+    }
+
+    #[cfg(feature = "full")]
+    pub fn use_room(&mut self, room: &'static mut [u8]) -> Result<(), Error> {
+        if self.common.ledger.files() != 0 {
+            return Err(ErrorKind::WrongState.because("a file has begun"));
+        }
+        if let Mode::Zmodem(dialogue) = &mut self.machine.mode {
+            dialogue.peer.room = Room::Lent(room);
+        }
+        Ok(())
     }
 
     pub fn follow(&mut self, zterm: &Engine<Terminal>) -> Result<(), Error> {

@@ -2,6 +2,8 @@
 
 use crate::options::Attention;
 use crate::protocol::timing::RESPONSE_TIME;
+#[cfg(feature = "full")]
+use crate::protocol::{extension::Grant, numbered::room::Room};
 use crate::time::{MILLISECOND, SECOND, Span};
 
 /// What a sender may take to answer, beyond two round trips.
@@ -10,6 +12,11 @@ const TURNAROUND: Span = 40 * MILLISECOND;
 #[derive(Default)]
 pub struct Peer {
     pub attention: Attention,
+    #[cfg(feature = "full")]
+    pub room: Room,
+    /// What the last file's ZRPOS granted.
+    #[cfg(feature = "full")]
+    pub grant: Grant,
     /// The shortest.
     round_trip: Option<Span>,
 }

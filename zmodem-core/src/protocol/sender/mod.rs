@@ -1,11 +1,15 @@
 //! The sending end: ZMODEM, or X/YMODEM by choice or as a fallback.
 
 mod dialogue;
+#[cfg(feature = "full")]
+mod numbered;
 mod peer;
 mod stream;
 mod throttle;
 
 use super::dialect::BUILD;
+#[cfg(feature = "full")]
+use super::numbered::room::Room;
 use super::reading::{Reading, SendCx};
 use super::xmodem::BlockSender;
 use super::zterm::Terminal;
@@ -56,6 +60,17 @@ impl Engine<Sending> {
         *self = Self::sender(&self.options_after_zterm(Role::Sender)?, false);
         let Self { common, machine } = self;
         machine.dialogue()?.follow(common, &zrinit)
+    }
+
+    #[cfg(feature = "full")]
+    pub fn use_room(&mut self, room: &'static mut [u8]) -> Result<(), Error> {
+        if self.common.ledger.files() != 0 {
+            return Err(ErrorKind::WrongState.because("a file has begun"));
+        }
+        if let Mode::Zmodem(dialogue) = &mut self.machine.mode {
+            dialogue.peer.room = Room::Lent(room);
+        }
+        Ok(())
     }
 
     pub fn send_command(&mut self, command: &[u8], wait: bool) -> Result<(), Error> {
@@ -139,6 +154,10 @@ impl Machine for Sending {
     }
 
     fn abort(&mut self, cx: &mut SendCx<'_>, error: &Error) {
+        #[cfg(feature = "full")]
+        if let Mode::Zmodem(dialogue) = &mut self.mode {
+            dialogue.fail_numbered(cx, error);
+        }
         cx.conclude(Outcome::Failed(*error));
         match &mut self.mode {
             Mode::Zmodem(dialogue) => dialogue.abort(cx, error),

@@ -1,8 +1,12 @@
 //! What a sender knows of the receiver and the line to it, from one file to the next.
 
+#[cfg(feature = "full")]
+use super::numbered::Flow;
 use super::throttle::Throttle;
 use crate::options::{Check, Compress, Options};
 use crate::protocol::Common;
+#[cfg(feature = "full")]
+use crate::protocol::numbered::room::Room;
 use crate::protocol::outbox::Framing;
 use crate::protocol::pacing::{Mark, Pacer};
 use crate::protocol::timing::RESPONSE_TIME;
@@ -28,6 +32,10 @@ pub enum Zcrcw {
 pub struct Peer {
     pub framing: Framing,
     pub pacer: Pacer,
+    #[cfg(feature = "full")]
+    pub flow: Flow,
+    #[cfg(feature = "full")]
+    pub room: Room,
     pub throttle: Throttle,
     pub zcrcw: Zcrcw,
     /// It listens and talks at once, so it can answer ZCRCQ.
@@ -53,6 +61,10 @@ impl Peer {
         Self {
             framing: Framing::new(options),
             pacer: Pacer::new(options.patience()),
+            #[cfg(feature = "full")]
+            flow: Flow::new(options.pace != 0),
+            #[cfg(feature = "full")]
+            room: Room::default(),
             throttle: Throttle::default(),
             zcrcw: Zcrcw::Untried,
             duplex: true,

@@ -3,6 +3,8 @@
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::{XOFF, is_flow_control};
 
+/// With `pace`, a subpacket takes at most this part of a second, since it goes out at once.
+pub const SUBPACKETS_PER_SECOND: u32 = 20;
 /// A caller that comes late may catch up by this much, and no more.
 const CATCH_UP: Span = 2 * MILLISECOND;
 

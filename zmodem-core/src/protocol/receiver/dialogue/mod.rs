@@ -1,6 +1,8 @@
 //! A ZMODEM receiver between files: its states, the start-up and the close (8).
 
 mod commands;
+#[cfg(feature = "full")]
+mod numbered;
 mod offers;
 
 use super::ReceiveCx;
@@ -26,6 +28,7 @@ const OFFER_REMINDER: Span = 3 * RESPONSE_TIME;
 /// The longest that a round trip counts for when a cancelled stream is waited out.
 const LONGEST_ROUND_TRIP: Span = 2 * SECOND;
 
+#[allow(clippy::large_enum_variant, reason = "there is no heap")]
 enum State {
     Unstarted,
     /// ZCHALLENGE is out.
@@ -42,6 +45,8 @@ enum State {
     /// ZCRC is out.
     Comparing(Comparison),
     Receiving(Intake),
+    #[cfg(feature = "full")]
+    Numbered(super::numbered::Numbered),
     /// A command of this length is in the buffer, to run once its early ZCOMPL is out.
     AboutToRun(usize),
     /// The caller is running a command; `answered` if ZCOMPL went first.
@@ -52,7 +57,7 @@ enum State {
 
 pub struct Dialogue {
     state: State,
-    peer: Peer,
+    pub(super) peer: Peer,
     /// The header whose subpacket comes next.
     frame: Header,
     /// The last word between files: ZRINIT, ZSKIP or ZCOMPL.
@@ -119,17 +124,29 @@ impl Dialogue {
     }
 
     pub fn waits_for_caller(&self) -> bool {
-        matches!(self.state, State::Deciding { accepted: false, .. } | State::Running { .. })
+        match &self.state {
+            #[cfg(feature = "full")]
+            State::Numbered(numbered) => numbered.files.is_deciding(),
+            state => {
+                matches!(state, State::Deciding { accepted: false, .. } | State::Running { .. })
+            }
+        }
     }
 
     pub fn sink_is_open(&self) -> bool {
-        matches!(self.state, State::Comparing(_) | State::Receiving(_))
+        match &self.state {
+            #[cfg(feature = "full")]
+            State::Numbered(numbered) => numbered.files.open().is_some(),
+            state => matches!(state, State::Comparing(_) | State::Receiving(_)),
+        }
     }
 
     pub fn produce(&mut self, cx: &mut ReceiveCx<'_>, buffer: &[u8]) -> Step<bool> {
         match &mut self.state {
             State::Unstarted => self.begin(cx),
             State::Receiving(intake) => return intake.produce(cx),
+            #[cfg(feature = "full")]
+            State::Numbered(numbered) => return numbered.produce(cx, &mut self.peer.room),
             &mut State::AboutToRun(len) if BUILD.commands && cx.now > self.answered_at => {
                 self.run(cx, head(buffer, len), true)
             }
@@ -256,6 +273,11 @@ impl Dialogue {
                 self.on_header(cx, &header)
             }
             (_, Some(Token::Header(header))) => self.on_header(cx, &header),
+            #[cfg(feature = "full")]
+            (State::Numbered(numbered), Some(token)) => {
+                numbered.on_token(cx, &mut self.peer.room, token, buffer);
+                Ok(())
+            }
             (State::Receiving(intake), Some(Token::Subpacket { len, end }))
                 if self.frame.kind == FrameType::ZDATA =>
             {
@@ -285,6 +307,10 @@ impl Dialogue {
         self.frame = *header;
         cx.decoder.binding = Binding::Plain;
         cx.decoder.keep_flow_control = false;
+        #[cfg(feature = "full")]
+        if self.on_header_of_stream(cx, header) {
+            return Ok(());
+        }
         if matches!(
             header.kind,
             FrameType::ZRQINIT
@@ -497,6 +523,12 @@ impl Dialogue {
 
     pub fn reply(&mut self, cx: &mut ReceiveCx<'_>, reply: Reply, buffer: &[u8]) -> Option<Step> {
         match (&mut self.state, reply) {
+            #[cfg(feature = "full")]
+            (State::Numbered(numbered), _) if numbered.files.is_deciding() => match reply {
+                Reply::Later => {}
+                Reply::Skip => cx.wish = Reply::Skip,
+                _ => return Some(numbered.files.accept(cx)),
+            },
             (State::Deciding { accepted: false, .. } | State::Running { .. }, Reply::Later) => {}
             (State::Deciding { accepted: false, .. }, Reply::Skip) => cx.wish = Reply::Skip,
             (&mut State::Deciding { accepted: false, held: Some(len), .. }, _) => {
@@ -520,6 +552,10 @@ impl Dialogue {
     pub fn abort(&mut self, cx: &mut ReceiveCx<'_>, error: &Error) {
         let lag =
             self.peer.round_trip().map_or(0, |round_trip| 2 * round_trip.min(LONGEST_ROUND_TRIP));
+        #[cfg(feature = "full")]
+        if let State::Numbered(numbered) = &self.state {
+            numbered.say_last_verdicts(cx);
+        }
         let is_receiving = matches!(self.state, State::Receiving(_));
         if is_receiving && error.kind() != ErrorKind::PeerCancelled {
             cx.outbox.attention(&self.peer.attention);

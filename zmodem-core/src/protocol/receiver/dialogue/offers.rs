@@ -108,6 +108,8 @@ impl Dialogue {
         if let Some(reason) = cx.ledger.facts.not_resumed {
             cx.decide(format_args!("take the file from its start: {}", reason.text()));
         }
+        #[cfg(feature = "full")]
+        let terms = self.with_numbered(&cx.options, terms);
         self.state = State::Receiving(Intake::new(terms, start, cx.now));
         match &mut self.state {
             State::Receiving(intake) if terms.agreement.reaches(start) => {
@@ -163,6 +165,11 @@ impl Dialogue {
 
     pub fn skip(&mut self, cx: &mut ReceiveCx<'_>) -> Step {
         match self.state {
+            #[cfg(feature = "full")]
+            State::Numbered(ref mut numbered) => {
+                numbered.files.skip(cx, SkipReason::Caller);
+                Ok(())
+            }
             State::Deciding { terms, .. }
             | State::Comparing(Comparison { terms, .. })
             | State::Receiving(Intake { terms, .. }) => {

@@ -84,6 +84,23 @@ impl Intake {
         cx.common.start_progress(cx.observer, self.start);
     }
 
+    /// Where the file starts, unless a frame of it has come.
+    #[cfg(feature = "full")]
+    pub fn unused_start(&self) -> Option<u64> {
+        (self.furthest == self.start).then_some(self.start)
+    }
+
+    /// A numbered stream has brought the file up to `offset`, with this `checksum`.
+    #[cfg(feature = "full")]
+    pub fn take_over(&mut self, offset: u64, checksum: u32) {
+        self.stored = offset;
+        self.confirmed = offset;
+        self.furthest = offset;
+        self.cursor = offset;
+        self.checksum = checksum;
+        self.invited_at = None;
+    }
+
     pub fn on_zdata(&mut self, cx: &mut ReceiveCx<'_>, peer: &mut Peer, header: &Header) -> Step {
         let offset = header.offset();
         if let Some(invited_at) = self.invited_at.take() {

@@ -23,6 +23,9 @@ pub struct Terms {
     pub packed: bool,
     /// The part that it resumes from has the CRC that the sender gave.
     pub part_compared: bool,
+    /// The sender can send a numbered stream.
+    #[cfg(feature = "full")]
+    pub numbered: bool,
 }
 
 impl Terms {
@@ -42,6 +45,8 @@ impl Terms {
             sparse: false,
             packed: false,
             part_compared: false,
+            #[cfg(feature = "full")]
+            numbered: proposal.is_some_and(|proposal| proposal.numbered),
         }
     }
 

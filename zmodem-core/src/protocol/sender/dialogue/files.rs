@@ -104,35 +104,56 @@ impl Dialogue {
                 return false;
             }
             Next::End => {
-                cx.ledger.complete = true;
-                self.enter(cx, State::Closing);
+                self.close(cx);
                 return true;
             }
         };
-        let offer = Offer::outgoing(info, lzw, &cx.common.options);
-        let reply = cx.common.begin_file(cx.observer, &offer);
-        cx.common.ledger.facts.converted = offer.text;
-        match self.pack(cx.common, &offer) {
-            _ if reply == Reply::Skip => cx.conclude(Outcome::Skipped(SkipReason::Caller)),
-            Ok(terms) => self.enter(cx, State::Offering(Offering::new(terms))),
-            Err(error) => cx.conclude(Outcome::Failed(error)),
-        }
+        let packed = self.pack(cx.common, cx.observer, info, lzw);
+        self.offer(cx, packed);
         true
     }
 
-    fn pack(&mut self, common: &Common, offer: &Offer<'_>) -> Result<Terms, Error> {
+    pub(super) fn close(&mut self, cx: &mut SendCx<'_>) {
+        cx.ledger.complete = true;
+        self.enter(cx, State::Closing);
+    }
+
+    pub(super) fn offer(&mut self, cx: &mut SendCx<'_>, packed: Result<Terms, Outcome>) {
+        match packed {
+            Ok(terms) => self.enter(cx, State::Offering(Offering::new(terms))),
+            Err(outcome) => cx.conclude(outcome),
+        }
+    }
+
+    /// Tells the caller of a file and makes its ZFILE frame, or says why it is not to be offered.
+    pub(super) fn pack(
+        &mut self,
+        common: &mut Common,
+        observer: &mut dyn Observer,
+        info: FileInfo<'_>,
+        lzw: bool,
+    ) -> Result<Terms, Outcome> {
+        let offer = Offer::outgoing(info, lzw, &common.options);
+        if common.begin_file(observer, &offer) == Reply::Skip {
+            return Err(Outcome::Skipped(SkipReason::Caller));
+        }
+        common.ledger.facts.converted = offer.text;
         self.short_frame.header = offer.header(self.peer.framing.encoding);
-        offer.info.encode_into(&mut self.short_frame.data)?;
+        offer.info.encode_into(&mut self.short_frame.data).map_err(Outcome::Failed)?;
         let flags = if common.options.escape == Escape::Minimal { RAW_FLOW_CONTROL } else { 0 };
-        let proposal = Proposal { tag: self.peer.next_tag(), flags, numbered: false };
+        let proposal = Proposal {
+            tag: self.peer.next_tag(),
+            flags,
+            numbered: self.proposes_numbered(&common.options),
+        };
         let agreement = match self.peer.extends && proposal.append(&mut self.short_frame.data) {
             true => Agreement::Extended { tag: proposal.tag },
             false => Agreement::Standard,
         };
         if !agreement.reaches(offer.info.size.unwrap_or(0)) {
-            return Err(ErrorKind::TooLarge.into());
+            return Err(Outcome::Failed(ErrorKind::TooLarge.into()));
         }
-        Ok(Terms::proposed(offer, agreement, crc32(0, &self.short_frame.data)))
+        Ok(Terms::proposed(&offer, agreement, crc32(0, &self.short_frame.data)))
     }
 
     pub(super) fn on_answer_to_offer(&mut self, cx: &mut SendCx<'_>, header: &Header) -> Step {
@@ -161,7 +182,7 @@ impl Dialogue {
 
     fn on_accepted(&mut self, cx: &mut SendCx<'_>, zrpos: &Header) {
         let State::Offering(offering) = &self.state else { return };
-        let (terms, _grant) = offering.terms.granted(zrpos);
+        let (terms, grant) = offering.terms.granted(zrpos);
         self.peer.pacer.note_exchange(self.asked, cx.mark());
         if offering.unwanted || terms.is_too_large() {
             cx.conclude(match offering.unwanted {
@@ -183,6 +204,9 @@ impl Dialogue {
             cx.ledger.facts.not_resumed =
                 (cx.options.resume && start == 0).then_some(NotResumed::Declined);
             cx.common.start_progress(cx.observer, start);
+            if self.try_numbered(cx, terms, grant, start) {
+                return;
+            }
         }
         // Each repeat of the offer may draw a ZRPOS of its own.
         let repeating = if self.repeats > 0 { cx.now.since(self.asked.at) } else { 0 };
@@ -224,6 +248,8 @@ impl Dialogue {
     pub fn skip(&mut self, cx: &mut SendCx<'_>) {
         match &mut self.state {
             State::Offering(offering) => offering.unwanted = true,
+            #[cfg(feature = "full")]
+            State::Numbered(numbered) => numbered.skip(),
             State::Streaming(stream) if !stream.has_sent_zeof() => {
                 stream.close_frame(cx, &mut self.peer);
                 let agreement = stream.terms.agreement;

@@ -5,6 +5,8 @@
 
 mod commands;
 mod files;
+#[cfg(feature = "full")]
+mod numbered;
 mod outcomes;
 mod startup;
 
@@ -13,11 +15,11 @@ use super::peer::{Peer, Zcrcw};
 use super::stream::{Stream, Terms};
 use crate::bytes::{Bytes, has_nul, head};
 use crate::error::{Error, ErrorKind};
-use crate::event::{Event, NotResumed, Outcome, Reply};
+use crate::event::{Event, NotResumed, Observer, Outcome, Reply};
 use crate::options::{Compress, Escape, Options};
 use crate::protocol::dialect::BUILD;
 use crate::protocol::ending::Ending;
-use crate::protocol::extension::{Agreement, Proposal, RAW_FLOW_CONTROL};
+use crate::protocol::extension::{Agreement, Grant, Proposal, RAW_FLOW_CONTROL};
 use crate::protocol::pacing::Mark;
 use crate::protocol::short_frame::ShortFrame;
 use crate::protocol::timing::{MAX_FAILURES, POLL_INTERVAL, RESPONSE_TIME};
@@ -26,8 +28,20 @@ use crate::protocol::{Common, Step};
 use crate::store::{Chunk, Next, Offer, SkipReason};
 use crate::time::{MILLISECOND, Moment, SECOND, Span};
 use crate::wire::flags::{ESCCTL, ZCACK1};
-use crate::wire::{FrameType, Header, MAX_INFO, Token, crc32};
+use crate::wire::{FileInfo, FrameType, Header, MAX_INFO, Token, crc32};
 use files::Offering;
+
+/// The small build has no numbered streams.
+#[cfg(not(feature = "full"))]
+impl Dialogue {
+    fn proposes_numbered(&self, _: &Options) -> bool {
+        false
+    }
+
+    fn try_numbered(&mut self, _: &mut SendCx<'_>, _: Terms, _: Grant, _: u64) -> bool {
+        false
+    }
+}
 
 /// Tries at a request before every control character is escaped, in case the path eats one.
 const TRIES_BEFORE_ESCAPING: u8 = 4;
@@ -61,6 +75,8 @@ enum State {
     /// ZFILE is out.
     Offering(Offering),
     Streaming(Stream),
+    #[cfg(feature = "full")]
+    Numbered(super::numbered::Numbered),
     /// Our ZSKIP is out, to leave a file.
     Leaving(Agreement),
     /// ZSINIT is out, to judge the ZRINIT that followed a file of `len` bytes; see [`outcomes`].
@@ -75,7 +91,7 @@ enum State {
 
 pub struct Dialogue {
     state: State,
-    peer: Peer,
+    pub(super) peer: Peer,
     short_frame: ShortFrame,
     /// The caller's command or message, until its turn comes.
     pending: Option<(Header, Bytes<{ if BUILD.commands { MAX_INFO } else { 0 } }>)>,
@@ -107,6 +123,8 @@ impl Dialogue {
         match &self.state {
             State::Idle | State::Commanding { lent: true } => true,
             State::Streaming(stream) => stream.is_starved(),
+            #[cfg(feature = "full")]
+            State::Numbered(numbered) => numbered.is_starved(),
             _ => false,
         }
     }
@@ -162,7 +180,7 @@ impl Dialogue {
                 let wait = self.peer.pacer.answer_time(cx.outbox.total()).min(longest);
                 return cx.arm_exactly(wait);
             }
-            State::Unstarted | State::Idle | State::Streaming(_) => return,
+            _ => return,
         }
         cx.arm(wait);
     }
@@ -203,6 +221,8 @@ impl Dialogue {
         }
         match &mut self.state {
             State::Streaming(stream) => stream.on_silence(cx, &mut self.peer),
+            #[cfg(feature = "full")]
+            State::Numbered(numbered) => numbered.on_silence(cx),
             State::Settling => self.enter(cx, State::Idle),
             &mut State::Testing { len } if self.repeats == outcomes::TEST_REPEATS => {
                 self.on_tested(cx, len, None)
@@ -221,6 +241,16 @@ impl Dialogue {
         let bytes = head(input, used);
         match &mut self.state {
             State::Streaming(_) => self.peer.obey_flow_control(cx, bytes),
+            #[cfg(feature = "full")]
+            // Noise makes an XOFF of a byte in a report, which is then damaged.
+            State::Numbered(_) if matches!(token, Ok(Some(Token::Damaged(_)))) => {
+                self.peer.throttle.release()
+            }
+            #[cfg(feature = "full")]
+            State::Numbered(numbered) => {
+                let until = numbered.xoff_ends(cx, &self.peer);
+                self.peer.throttle.obey(bytes, || until);
+            }
             State::Inviting { ymodem } if cfg!(feature = "xmodem") && cx.options.fallback => {
                 let is_asked = ymodem.overhear(cx.now, bytes) && !cx.decoder.in_frame();
                 let wait = if is_asked { YMODEM_QUIET } else { RESPONSE_TIME };
@@ -306,6 +336,10 @@ impl Dialogue {
         }
         match (&mut self.state, header.kind) {
             (State::Streaming(_), _) => return self.on_header_in_file(cx, header),
+            #[cfg(feature = "full")]
+            (State::Numbered(numbered), _) => {
+                return numbered.on_header(cx, &mut self.peer, header);
+            }
             (State::Offering(_), _) => return self.on_answer_to_offer(cx, header),
             (State::Testing { .. }, FrameType::ZRINIT) => {}
             (&mut State::Testing { len }, _) => self.on_tested(cx, len, Some(header)),
@@ -355,6 +389,8 @@ impl Dialogue {
         }
         let acted = match &mut self.state {
             State::Streaming(stream) => return stream.produce(cx, &mut self.peer, output),
+            #[cfg(feature = "full")]
+            State::Numbered(_) => return self.produce_numbered(cx, output),
             State::Unstarted => {
                 if cx.options.invite {
                     cx.outbox.push(b"rz\r");
@@ -372,11 +408,15 @@ impl Dialogue {
     }
 
     pub fn abort(&mut self, cx: &mut SendCx<'_>, error: &Error) {
-        let lag = self
-            .peer
-            .pacer
-            .round_trip()
-            .map_or(0, |_| self.peer.pacer.answer_time(cx.outbox.total()));
+        let pacer = &self.peer.pacer;
+        let (is_streaming, lag) = match &self.state {
+            #[cfg(feature = "full")]
+            State::Numbered(numbered) => (true, numbered.lag(&self.peer)),
+            state => (
+                matches!(state, State::Streaming(_)),
+                pacer.round_trip().map_or(0, |_| pacer.answer_time(cx.outbox.total())),
+            ),
+        };
         let by_header = error.kind() == ErrorKind::PeerFile || self.peer.aborted;
         if by_header && !cx.dialect().aborts_by_header {
             // 11.8: ZABORT and ZFERR are answered with the usual close.
@@ -387,10 +427,7 @@ impl Dialogue {
             return cx.end(Ending::signing_off(lag));
         }
         // Even a receiver that cancelled needs the sequence: it marks the end of our stream.
-        if by_header
-            || error.kind() != ErrorKind::PeerCancelled
-            || matches!(self.state, State::Streaming(_))
-        {
+        if by_header || error.kind() != ErrorKind::PeerCancelled || is_streaming {
             cx.common.outbox.cancel(&cx.common.options);
         }
         if by_header { cx.end_after_header() } else { cx.drain(error, lag) }

@@ -150,6 +150,13 @@ impl Stream {
         }
     }
 
+    /// The file began at `start` in a numbered stream, and has this `checksum` so far.
+    #[cfg(feature = "full")]
+    pub fn take_over(&mut self, start: u64, checksum: u32) {
+        self.start = start;
+        self.checksum = checksum;
+    }
+
     /// The first ZRPOS asked for nothing, though the receiver has not shown that it has the file.
     pub fn decline(&mut self) {
         self.is_declined = true;

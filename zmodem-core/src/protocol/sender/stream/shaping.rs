@@ -2,13 +2,12 @@
 
 use super::*;
 use crate::protocol::pacing::shortened;
+use crate::protocol::sender::throttle::SUBPACKETS_PER_SECOND;
 
 /// Subpackets, and so probes, in a window that the caller sets.
 const SUBPACKETS_PER_WINDOW: u32 = 4;
 /// The same in a source's reach, of which half may be unconfirmed.
 const SUBPACKETS_PER_REACH: u32 = 8;
-/// With `pace`, a subpacket takes at most this part of a second, since it goes out at once.
-const SUBPACKETS_PER_SECOND: u32 = 20;
 /// No limit makes a subpacket shorter than this.
 const LEAST_LIMIT: usize = 8;
 /// Subpackets in a frame, on a line with errors where ZCRCQ cannot be used.
