@@ -81,10 +81,13 @@ fn overrun(pair: &mut Pair) {
 #[test]
 fn a_uart_that_overruns_slows_the_sender_down_and_the_file_arrives() {
     let data = noise(30_000, 1);
-    let mut pair = Pair::new(&[&data], serial(115_200, 0.002));
-    overrun(&mut pair);
-    pair.delivers(&[&data]);
-    assert!(pair.sender.observer().retries() > 0 && pair.elapsed() < 20.0, "{}", pair.elapsed());
+    let pair = || Pair::new(&[&data], serial(115_200, 0.002));
+    for mut pair in [pair(), pair().in_frames()] {
+        overrun(&mut pair);
+        pair.delivers(&[&data]);
+        println!("{} s", pair.elapsed());
+        assert!(pair.sender.observer().retries() > 0 && pair.elapsed() < 20.0);
+    }
 }
 
 #[test]

@@ -14,7 +14,10 @@ fn seconds_for(data: &[u8], line: Line) -> Option<f64> {
 fn the_specifications_own_case_is_matched_but_for_the_escaping_of_cr_and_lf() {
     for (round_trip, published) in [(0.0, 883.0), (0.04, 883.0), (5.0, 918.0)] {
         for seed in 1..=3 {
-            let took = seconds_for(&noise(102_400, seed), serial(1200, round_trip)).unwrap();
+            let data = noise(102_400, seed);
+            let mut pair = Pair::new(&[&data], serial(1200, round_trip)).in_frames();
+            pair.delivers(&[&data]);
+            let took = pair.elapsed();
             println!("{round_trip} s round trip: {took:.1} s");
             assert!(took <= published + 102_400.0 * 2.0 / 256.0 / 120.0);
         }
@@ -22,7 +25,7 @@ fn the_specifications_own_case_is_matched_but_for_the_escaping_of_cr_and_lf() {
 }
 
 #[test]
-fn a_clean_line_pays_nothing_for_adapting() {
+fn a_clean_line_pays_little_for_adapting() {
     for (rate, round_trip) in [120, 11_520, 1_000_000]
         .into_iter()
         .flat_map(|rate| [0.0, 0.02, 0.2, 1.0].map(|trip| (rate, trip)))
@@ -39,8 +42,10 @@ fn a_clean_line_pays_nothing_for_adapting() {
                 pair.delivers(&[&data]);
                 pair.elapsed()
             });
+            // A numbered stream has more framing, and learns that a line is too wide for its room.
+            let most = if extension { plain * 1.015 + 2.0 * round_trip } else { plain * 1.007 };
             assert!(
-                adapting < plain * 1.007,
+                adapting < most,
                 "{rate} B/s, {round_trip} s: {adapting} against {plain}"
             );
         }

@@ -126,6 +126,7 @@ fn an_offset_never_wraps() {
 #[test]
 fn the_extension_has_the_documented_format() {
     let mut pair = Pair::new(&[b"data"], Line::default());
+    pair.sender.use_room(&mut []).unwrap();
     let [sent, answered] = pair.tap();
     pair.delivers(&[b"data"]);
     let offer = b"f0\x004 0 0 0 1 4\0zx1\x01\0";

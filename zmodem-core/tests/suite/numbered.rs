@@ -195,7 +195,7 @@ fn a_fast_and_clean_line_goes_on_in_frames_and_is_not_deflated() {
 fn a_small_input_cannot_expand_past_the_limit() {
     let zeros = vec![0; 8192 * KIB];
     let mut source = FileSource::new();
-    source.add_reader(&FileInfo::new(b"f"), std::io::Cursor::new(zeros)).unwrap();
+    source.add_stream(&FileInfo::new(b"f"), std::io::Cursor::new(zeros));
     let limited = options(|o| o.max_bytes = 100_000);
     let mut pair =
         Pair::of(source, Disk::default(), serial(115_200, 0.004), &Options::default(), &limited);
@@ -261,4 +261,21 @@ fn the_stream_has_the_documented_format() {
     assert_eq!(payloads(T::ZRPOS)[0][8..], [1, 0x00, 0x20, 0x06, 227]);
     assert_eq!(payloads(T(65))[0], [1, len, 0, 0, len, 0, 0, len, 0, 0, len, 0, 0, len, 0, 0]);
     assert_eq!(*payloads(T(66)).last().unwrap(), [&[2, 1][..], &[0; 14]].concat());
+}
+
+#[test]
+fn a_path_that_eats_a_control_character_is_escaped_past_and_one_that_eats_a_letter_fails() {
+    let data = noise(20_000, 1);
+    for eaten in [0x07, b'Q'] {
+        let mut pair = Pair::new(&[&data], serial(115_200, 0.004));
+        pair.run_until(|pair| !pair.sender.observer().progress.is_empty());
+        pair.sim.forward.edit = Some(Box::new(move |write, _| write.retain(|&byte| byte != eaten)));
+        if eaten == b'Q' {
+            pair.run();
+            assert_eq!(kind(pair.sender.result()), ErrorKind::Stuck);
+            assert!(pair.elapsed() < 20.0, "{}", pair.elapsed());
+        } else {
+            pair.delivers(&[&data]);
+        }
+    }
 }

@@ -29,7 +29,7 @@ fn retries_refill_on_progress() {
 fn damage_at_the_same_place_every_time_is_a_bounded_failure_that_names_the_offset() {
     let mut data = vec![b'a'; 9000];
     data[5000] = b'Z' | 0x80;
-    let mut pair = Pair::new(&[&data], serial(115_200, 0.004));
+    let mut pair = Pair::new(&[&data], serial(115_200, 0.004)).in_frames();
     pair.sim.forward.edit = Some(Box::new(|write, _| {
         (1..write.len())
             .filter(|&at| write[at - 1..=at] == [b'a', b'Z' | 0x80])
@@ -58,7 +58,11 @@ fn a_slow_line_behind_a_deep_queue_has_no_timeout_and_no_resend() {
         let [sent, answered] = pair.tap();
         pair.delivers(&[&data]);
         assert_eq!(kinds(&answered.frames()).iter().filter(|&&kind| kind == T::ZRPOS).count(), 1);
-        assert_eq!(kinds(&sent.frames()), [T::ZRQINIT, T::ZFILE, T::ZDATA, T::ZEOF, T::ZFIN]);
+        if extension {
+            assert_eq!(pair.sender.observer().retries(), 0);
+        } else {
+            assert_eq!(kinds(&sent.frames()), [T::ZRQINIT, T::ZFILE, T::ZDATA, T::ZEOF, T::ZFIN]);
+        }
     }
 }
 

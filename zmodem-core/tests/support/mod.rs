@@ -236,6 +236,13 @@ impl<K: Sink, S: Source> Pair<K, S> {
         Self { sender, receiver, sim: Sim::new(line) }
     }
 
+    /// Leaves the receiver no room for a numbered stream, so that files go in ZDATA frames.
+    #[cfg(feature = "full")]
+    pub fn in_frames(mut self) -> Self {
+        self.receiver.use_room(&mut []).unwrap();
+        self
+    }
+
     pub fn run(&mut self) {
         self.sim.run(&mut self.sender, &mut self.receiver);
     }

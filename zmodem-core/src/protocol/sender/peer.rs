@@ -57,6 +57,7 @@ pub struct Peer {
 }
 
 impl Peer {
+    #[inline(always)]
     pub fn new(options: &Options) -> Self {
         Self {
             framing: Framing::new(options),

@@ -6,7 +6,7 @@
 
 use core::ops::Range;
 
-use heapless::Deque;
+use heapless::{Deque, Vec};
 
 /// Runs on the line, and gaps to fill. Each loss makes two runs.
 const CAPACITY: usize = 96;
@@ -24,7 +24,7 @@ pub struct Settled {
 pub struct Flight {
     /// In the order of sending.
     on_line: Deque<Range<u64>, CAPACITY>,
-    lost: Deque<Range<u64>, CAPACITY>,
+    lost: Vec<Range<u64>, CAPACITY>,
     /// Bytes ever put on the line, and those of them whose fate is known.
     pub sent: u64,
     pub settled: u64,
@@ -50,14 +50,13 @@ impl Flight {
         }
     }
 
-    /// The oldest gap, without what is before `taken`.
+    /// The first gap, which holds up all after it, without what is before `taken`.
     pub fn next_gap(&mut self, taken: u64) -> Option<&mut Range<u64>> {
-        while self.lost.front().is_some_and(|gap| gap.end <= gap.start.max(taken)) {
-            self.lost.pop_front();
-        }
-        let gap = self.lost.front_mut()?;
-        gap.start = gap.start.max(taken);
-        Some(gap)
+        self.lost.retain_mut(|gap| {
+            gap.start = gap.start.max(taken);
+            gap.start < gap.end
+        });
+        self.lost.iter_mut().min_by_key(|gap| gap.start)
     }
 
     /// The count of bytes sent when the subpacket that ends at `end` went out, if it is on the line.
@@ -102,7 +101,7 @@ impl Flight {
 
     fn lose(&mut self, gap: Range<u64>) {
         // With no room left, it costs only time to send what lies between two gaps as well.
-        if let (Err(gap), Some(last)) = (self.lost.push_back(gap), self.lost.back_mut()) {
+        if let (Err(gap), Some(last)) = (self.lost.push(gap), self.lost.last_mut()) {
             *last = last.start.min(gap.start)..last.end.max(gap.end);
         }
     }

@@ -24,7 +24,9 @@ const NOISY_HALVES: u64 = 3;
 /// Beyond that it has this many subpackets, or this much time, for a receiver that is late.
 const SPARE_SUBPACKETS: u64 = 3;
 const SPARE_TIME: Span = 40 * MILLISECOND;
-/// On a clean line it also grows by this part of what has arrived, to cover a sync of the disk.
+/// Among errors that spare is at most this part of their distance: it may be what causes them.
+const NOISY_SHARE: u64 = 3;
+/// Until the first error it also grows by this part of what has arrived, to cover a sync of the disk.
 const GROWTH_SHARE: u64 = 4;
 const SLOWEST_SYNC: Span = SECOND / 4;
 /// A round trip with a loss lowers the rate by at most this part.
@@ -36,12 +38,13 @@ const FRAMING: u64 = 9;
 const LONGEST_STREAK: u64 = 3;
 /// The length until something has arrived, since all of the first window is at stake.
 const FIRST_LEN: usize = 256;
-/// A subpacket beyond the standard length takes no longer than this, since a skip waits for it.
+/// A subpacket beyond twice the standard length takes no longer than this, since a skip waits for it.
 const LONGEST_SUBPACKET_TIME: Span = SECOND;
-/// A line is *fast* if it carries this many bytes in this time, which is 2 MB/s;
-const FAST_SAMPLE: (u64, Span) = (16 << 10, 8 * MILLISECOND);
-/// or if its round trip is shorter than any serial line's.
-const FAST_ROUND_TRIP: Span = MILLISECOND / 2;
+/// The bytes over which the *burst rate* is timed. Unlike the rate it is known within the first
+/// window, but it can be too high.
+const BURST_LEN: u64 = 16 << 10;
+/// A round trip that is shorter than any serial line's: the path is a pipe, or much like one.
+const PIPE_ROUND_TRIP: Span = MILLISECOND / 2;
 
 #[derive(Clone, Copy)]
 struct Timed {
@@ -56,14 +59,16 @@ struct Timed {
 pub struct Flow {
     errors: Errors,
     round_trip: Span,
-    /// Bytes of the stream a second.
+    /// Bytes of the stream a second: lately, and at best. Losses lower only the first, so the
+    /// timers, which go by the second, stay short.
     rate: u64,
+    best_rate: u64,
     first_window: u64,
     rounds: u8,
     timed: Option<Timed>,
-    /// When the sample for [`FAST_SAMPLE`] began, and the bytes since.
-    sample: Option<(Moment, u64)>,
-    last_sample_was_fast: bool,
+    /// When the burst that is being timed began, and the bytes since.
+    burst: Option<(Moment, u64)>,
+    burst_rate: u64,
     /// The caller's `pace` makes any line slow.
     is_paced: bool,
 }
@@ -74,11 +79,12 @@ impl Flow {
             errors: Errors::default(),
             round_trip: Span::MAX,
             rate: rate_of(1, SLOWEST_BYTE),
+            best_rate: 0,
             first_window: 0,
             rounds: 0,
             timed: None,
-            sample: None,
-            last_sample_was_fast: false,
+            burst: None,
+            burst_rate: 0,
             is_paced,
         }
     }
@@ -91,7 +97,7 @@ impl Flow {
             self.first_window = pacer.window().min(LARGEST_FIRST_WINDOW);
         }
         self.timed = None;
-        self.sample = None;
+        self.burst = None;
     }
 
     /// A subpacket has gone out, which makes `count` bytes.
@@ -108,7 +114,7 @@ impl Flow {
         (0..errors).for_each(|_| {
             self.errors.note_error(0, (settled.lost / errors).min(len as u64) as usize)
         });
-        self.take_fast_sample(settled.arrived, now);
+        self.time_burst(settled.arrived, now);
         let Some(timed) = &mut self.timed else { return };
         timed.arrived += settled.arrived;
         timed.lost += settled.lost;
@@ -118,17 +124,17 @@ impl Flow {
             let took = now.since(at);
             let floor = if lost == 0 { self.rate } else { self.rate - self.rate / RATE_DECAY };
             self.rate = rate_of(arrived, took).max(floor);
+            self.best_rate = self.best_rate.max(self.rate);
             self.round_trip = self.round_trip.min(took);
             self.rounds = self.rounds.saturating_add(1);
         }
     }
 
-    fn take_fast_sample(&mut self, arrived: u64, now: Moment) {
-        self.sample = Some(match self.sample {
-            Some((since, bytes)) if bytes + arrived < FAST_SAMPLE.0 => (since, bytes + arrived),
+    fn time_burst(&mut self, arrived: u64, now: Moment) {
+        self.burst = Some(match self.burst {
+            Some((since, bytes)) if bytes + arrived < BURST_LEN => (since, bytes + arrived),
             Some((since, bytes)) => {
-                let fast_rate = rate_of(FAST_SAMPLE.0, FAST_SAMPLE.1);
-                self.last_sample_was_fast = rate_of(bytes + arrived, now.since(since)) > fast_rate;
+                self.burst_rate = rate_of(bytes + arrived, now.since(since));
                 (now, 0)
             }
             None => (now, 0),
@@ -147,44 +153,46 @@ impl Flow {
         self.errors.is_clean()
     }
 
-    /// Whether it is processors, and not the line, that set the speed.
-    pub fn is_fast(&self) -> bool {
-        !self.is_paced && (self.round_trip < FAST_ROUND_TRIP || self.last_sample_was_fast)
+    /// Whether the line seems to carry more than `rate` bytes a second.
+    pub fn exceeds(&self, rate: u64) -> bool {
+        !self.is_paced && (self.round_trip < PIPE_ROUND_TRIP || self.burst_rate > rate)
     }
 
     pub fn subpacket_len(&self) -> usize {
         let best = ((FRAMING * self.errors.distance()).isqrt() as usize).max(SHORTEST_SUBPACKET);
         let len = match self.errors.run() >> 10 {
-            _ if !self.is_clean() => best.min(2 * STANDARD_SUBPACKET),
+            _ if self.errors.has_any() => best.min(4 * STANDARD_SUBPACKET),
             0 => FIRST_LEN,
             1..16 => STANDARD_SUBPACKET,
             16..64 => 2 * STANDARD_SUBPACKET,
             _ => 4 * STANDARD_SUBPACKET,
         };
-        len.min((bytes_in(self.rate, LONGEST_SUBPACKET_TIME) as usize).max(STANDARD_SUBPACKET))
+        len.min((bytes_in(self.rate, LONGEST_SUBPACKET_TIME) as usize).max(2 * STANDARD_SUBPACKET))
     }
 
     /// What the wire itself holds.
     pub fn held(&self) -> u64 {
-        bytes_in(self.rate, self.round_trip)
+        let hint = if self.errors.has_any() { 0 } else { self.burst_rate };
+        bytes_in(self.rate.max(hint), self.round_trip)
     }
 
     /// The most bytes whose fate may be unknown.
     pub fn window(&self) -> u64 {
-        let spare =
-            (SPARE_SUBPACKETS * self.subpacket_len() as u64).max(bytes_in(self.rate, SPARE_TIME));
-        let window = if self.is_clean() {
+        let len = self.subpacket_len() as u64;
+        let spare = (SPARE_SUBPACKETS * len).max(bytes_in(self.rate, SPARE_TIME));
+        let window = if !self.errors.has_any() {
             let growth = (self.errors.run() / GROWTH_SHARE).min(bytes_in(self.rate, SLOWEST_SYNC));
             self.held() * CLEAN_HALVES / 2 + spare + growth
         } else {
-            self.held() * NOISY_HALVES / 2 + spare
+            self.held() * NOISY_HALVES / 2
+                + spare.min(self.errors.distance() / NOISY_SHARE).max(len)
         };
         if self.rounds < FIRST_ROUNDS { window.max(self.first_window) } else { window }
     }
 
     /// How long until the answer to the last of `bytes` on the line is overdue.
     pub fn answer_time(&self, bytes: u64) -> Span {
-        overdue_after(time_at(self.rate, bytes), self.round_trip)
+        overdue_after(time_at(self.rate.max(self.best_rate), bytes), self.round_trip)
     }
 }
 
@@ -217,9 +225,9 @@ mod tests {
     }
 
     #[test]
-    fn a_line_is_fast_from_two_megabytes_a_second() {
+    fn the_burst_rate_tells_a_fast_line() {
         assert_eq!(
-            [200_000, 210_000].map(|bytes| after(&[(bytes, 0); 2]).is_fast()),
+            [200_000, 210_000].map(|bytes| after(&[(bytes, 0); 2]).exceeds(2_050_000)),
             [false, true]
         );
     }

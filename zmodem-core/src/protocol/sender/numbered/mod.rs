@@ -31,6 +31,8 @@ use packing::Packer;
 
 /// A larger file waits for the answer to its offer, which costs it little, and may save it all.
 const SMALL_FILE: u64 = 64 << 10;
+/// Bytes a second from which it is processors, and not the line, that set the speed.
+const PIPE_RATE: u64 = 32 << 20;
 /// On a line that has lost nothing, a late answer is more likely a slow disk.
 const SLOW_DISK: Span = SECOND;
 
@@ -82,7 +84,7 @@ pub struct Numbered {
 impl Peer {
     /// Whether `left` more bytes of a file go better in ZDATA frames.
     pub(super) fn prefers_frames(&self, left: Option<u64>) -> bool {
-        self.flow.is_fast() && self.suits_frames(left)
+        self.flow.exceeds(PIPE_RATE) && self.suits_frames(left)
     }
 
     fn suits_frames(&self, left: Option<u64>) -> bool {
@@ -148,7 +150,7 @@ impl Numbered {
         };
         let left = size.map(|size| size.saturating_sub(file.offset));
         let lacks_room = self.outflow.lacks_room(peer) && !self.packer.is_deflating();
-        if *is_first && (peer.flow.is_fast() || lacks_room) && peer.suits_frames(left) {
+        if *is_first && (peer.flow.exceeds(PIPE_RATE) || lacks_room) && peer.suits_frames(left) {
             cx.decide(format_args!("go on in ZDATA frames: the line is fast and clean"));
             self.feed = Feed::Nothing(Sequel::Frames { offset: file.offset, checksum: *checksum });
             self.is_starved = false;

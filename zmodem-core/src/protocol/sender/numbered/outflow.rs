@@ -144,13 +144,14 @@ impl Outflow {
         output: &mut [u8],
     ) -> Option<usize> {
         let Frame::Writing(writer, rest) = &mut self.frame else { return None };
-        let data = Ring(peer.room.bytes()).piece(rest.clone());
-        let (read, written) = writer.write(&mut peer.framing.escaper, data, output);
-        rest.start += read as u64;
         if rest.is_empty() {
             peer.framing.end_subpacket(&mut cx.outbox, *writer, FrameEnd::ZCRCG, None);
             self.frame = Frame::Open;
+            return Some(0);
         }
+        let data = Ring(peer.room.bytes()).piece(rest.clone());
+        let (read, written) = writer.write(&mut peer.framing.escaper, data, output);
+        rest.start += read as u64;
         Some(written)
     }
 

@@ -13,12 +13,14 @@ const BLOCK_TIME: Span = 2 * SECOND;
 const BLOCK_LENS: (u64, u64) = (8 << 10, 32 << 10);
 /// The same for plain data, whose only cost is the record's head.
 const PLAIN_TIME: Span = SECOND / 4;
-const PLAIN_LENS: (u64, u64) = (2 << 10, 32 << 10);
+const PLAIN_LENS: (u64, u64) = (4 << 10, 32 << 10);
 /// After a block that does not shrink, this much more of the line's time goes plain.
 const RETRY_TIME: Span = 100 * MILLISECOND;
 /// Deflate must be this many times as quick as the line. A line that it cannot fill looks slower
 /// than it is, by about as much as the data shrinks.
 const SPEED_MARGIN: u64 = 4;
+/// Bytes a second. On a faster line, deflate is not even tried.
+const FASTEST_LINE: u64 = 2 << 20;
 /// Timings until the best one is believed, and the fewest bytes that make one.
 const TIMINGS: u8 = 8;
 const LEAST_TIMED: u64 = 4 << 10;
@@ -122,7 +124,7 @@ impl Packer {
     fn objection(&self, peer: &Peer) -> Option<&'static str> {
         if !self.is_allowed {
             Some("it is turned off")
-        } else if peer.flow.is_fast() || !self.speed.outruns(peer.flow.rate()) {
+        } else if peer.flow.exceeds(FASTEST_LINE) || !self.speed.outruns(peer.flow.rate()) {
             Some("the line is quicker")
         } else if self.plain_left != 0 {
             Some("the data does not shrink")
