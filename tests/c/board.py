@@ -31,15 +31,20 @@ def noisy(seed=1):
 
 
 def overflowing(room=2048, rate=100_000):
-    """A buffer of `room` bytes that passes on `rate` a second, and drops what does not fit."""
-    level, then = 0, time.monotonic()
+    """A buffer of `room` bytes that passes on `rate` a second, and drops what does not fit.
+
+    It starts to drain only once it has overflowed, so that it does even on a slow machine.
+    """
+    level, then, has_spilled = 0, time.monotonic(), False
 
     def spill(data):
-        nonlocal level, then
+        nonlocal level, then, has_spilled
         now = time.monotonic()
-        level = max(0, level - (now - then) * rate)
+        if has_spilled:
+            level = max(0, level - (now - then) * rate)
         kept = data[: math.floor(room - level)]
         level += len(kept)
+        has_spilled |= kept != data
         then = now
         return kept
 
