@@ -67,7 +67,7 @@ CHOICES = ["protocol", "profile", "escape", "check", "compress", "existing"]
 
 # What a binding has besides, since it says where bytes, names, events or memory go.
 C_ONLY = {"struct_size", "user", "observer", "decode_name", "memory", "memory_size", "counts"}
-C_ONLY |= {"trace", "reserved"}
+C_ONLY |= {"trace", "never_skips", "room", "room_size"}
 PYTHON_ONLY = {"progress", "observer", "encoding", "pending", "trace"}
 # The command has nothing to run a peer's commands with.
 NOT_FLAGS = {"commands"}

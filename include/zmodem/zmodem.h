@@ -876,14 +876,26 @@ typedef struct zmodem_options {
     int padding;
     /** Sender: every X/YMODEM block of data has the same length, even the last one or after errors. */
     int fixed_blocks;
-    /** Must be 0. */
-    int reserved;
+    /**
+     * Sender: `observer` never replies SKIP to an offer. Small files then go to another end of this
+     * library with no wait between them, as they do without an observer. Their events keep their
+     * order, but may come after the source has closed the file.
+     */
+    int never_skips;
+    /**
+     * Memory for selective resend with another end of this library: 8 KiB to 256 KiB, for one
+     * session, until the call returns or the session is freed. Without it, that comes from the heap,
+     * unless `memory` is set. With either, nothing is deflated. The small build uses it with `full`.
+     */
+    void *room;
+    /** The size of `room`. */
+    size_t room_size;
 } zmodem_options;
 
 /** A `zmodem_options` with every default. */
 #define ZMODEM_OPTIONS_INIT \
     {sizeof(zmodem_options), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, \
-     0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
+     0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
 
 /**
  * The files that a sender sends, one open at a time.
@@ -908,7 +920,10 @@ typedef struct zmodem_source {
      * does an end before `info->size`, or before bytes that were already read.
      */
     int (*read)(void *user, uint64_t offset, void *buffer, size_t room);
-    /** The file that `next` opened has its outcome. Optional. */
+    /**
+     * The file that `next` opened will not be read again. That does not say that it arrived.
+     * Optional.
+     */
     void (*close)(void *user);
     /**
      * The files cannot seek: `read` is asked for each byte once, in order, and the library keeps

@@ -454,6 +454,7 @@ private:
             options = std::move(given);
             zmodem_options &table = options;
             table.user = this;
+            table.never_skips |= !options.observer;
             table.observer = [](void *user, zmodem_event *event) {
                 const int reply = answer(user, [&](State &state) {
                     return state.options.observer ? state.options.observer(*event) : 0;

@@ -144,9 +144,6 @@ CASE(a_struct_from_a_newer_header_works_until_it_sets_a_new_field)
 
     EQUAL(zmodem_zterm_new(&session, 0, &options.known, NULL), 0);
     zmodem_session_free(session);
-    options.known.reserved = 1;
-    INVALID(zmodem_zterm_new(&session, 0, &options.known, NULL));
-    options.known.reserved = 0;
     options.newer = 1;
     INVALID(zmodem_zterm_new(&session, 0, &options.known, NULL));
 }

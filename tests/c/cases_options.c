@@ -306,3 +306,76 @@ CASE(a_directory_syncs_unless_told_not_to)
         EQUAL(syncs > 0, !no_sync);
     }
 }
+
+CASE(data_is_deflated_unless_that_is_off_or_there_is_no_heap)
+{
+    static char memory[1 << 16];
+
+    for (int way = 0; way < 4; way++) {
+        reset();
+        memset(sender.data, 'z', FILE_SIZE);
+        sender.options.pace = 10000;
+        sender.options.no_deflate = way == 1;
+        receiver.options.no_deflate = way == 2;
+        receiver.options.memory = way == 3 ? memory : NULL;
+        receiver.options.memory_size = sizeof memory;
+        deliver();
+        EQUAL(sender.sent < FILE_SIZE / 2, way == 0);
+    }
+}
+
+size_t __sanitizer_get_current_allocated_bytes(void);
+
+/* Runs a transfer with one error, in which the sender is far ahead of the answers. */
+static size_t sent_with_an_error(int has_room)
+{
+    static char memory[2][1 << 15], room[2][1 << 15];
+    const size_t heap = __sanitizer_get_current_allocated_bytes();
+    struct end *ends[] = {&sender, &receiver};
+
+    reset();
+    for (int at = 0; at < 2; at++) {
+        ends[at]->options.memory = memory[at];
+        ends[at]->options.memory_size = sizeof memory[at];
+        ends[at]->options.room = has_room ? room[at] : NULL;
+        ends[at]->options.room_size = has_room ? sizeof room[at] : 0;
+    }
+    sender.damaged = FILE_SIZE / 2;
+    start(&sender, &receiver);
+    do {
+        while (pass(&sender, &receiver)) {}
+        EQUAL(__sanitizer_get_current_allocated_bytes(), heap);
+    } while (step(&sender, &receiver));
+    deliver();
+    return sender.sent;
+}
+
+CASE(with_room_only_what_was_lost_is_sent_again_and_no_heap_is_used)
+{
+    CHECK(sent_with_an_error(1) + 1000 < sent_with_an_error(0));
+    reset();
+    sender.options.room_size = 1 << 15;
+    EQUAL(zmodem_sender_new(&sender.session, &sender.source, &sender.options, NULL),
+          ZMODEM_ERROR_INVALID_ARGUMENT);
+}
+
+CASE(small_files_wait_for_no_answer_when_the_observer_never_skips)
+{
+    int turns[2] = {0, 0};
+
+    for (int never_skips = 0; never_skips <= 1; never_skips++) {
+        reset();
+        sender.size = 100;
+        sender.files = 20;
+        sender.options.never_skips = never_skips;
+        start(&sender, &receiver);
+        for (; result(&sender) == ZMODEM_RUNNING; turns[never_skips]++) {
+            while (pass(&sender, &receiver)) {}
+            if (!pass(&receiver, &sender))
+                step(&sender, &receiver);
+        }
+        deliver();
+        CHECK(receiver.whole == 20 && sender.heard[ZMODEM_EVENT_FINISHED] == 20);
+    }
+    CHECK(turns[1] < turns[0] / 2);
+}

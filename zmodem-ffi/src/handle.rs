@@ -40,6 +40,10 @@ pub(crate) trait End: Session {
     fn follow(&mut self, _zterm: &Zterm<Events>) -> Result<(), Error> {
         Err(ErrorKind::WrongState.into())
     }
+    #[cfg(feature = "full")]
+    fn use_room(&mut self, _room: &'static mut [u8]) -> Result<(), Error> {
+        Ok(())
+    }
     fn zterm(&mut self) -> Result<&mut Zterm<Events>, Error> {
         Err(ErrorKind::WrongState.into())
     }
@@ -67,6 +71,10 @@ impl<S: OwnedSource> End for Sender<S, Events> {
     fn follow(&mut self, zterm: &Zterm<Events>) -> Result<(), Error> {
         self.follow(zterm)
     }
+    #[cfg(feature = "full")]
+    fn use_room(&mut self, room: &'static mut [u8]) -> Result<(), Error> {
+        self.use_room(room)
+    }
     #[cfg(feature = "std")]
     fn paths(&mut self) -> Option<&mut crate::batch::Paths> {
         self.source_mut().paths()
@@ -76,6 +84,10 @@ impl<S: OwnedSource> End for Sender<S, Events> {
 impl<K: Sink> End for Receiver<K, Events> {
     fn follow(&mut self, zterm: &Zterm<Events>) -> Result<(), Error> {
         self.follow(zterm)
+    }
+    #[cfg(feature = "full")]
+    fn use_room(&mut self, room: &'static mut [u8]) -> Result<(), Error> {
+        self.use_room(room)
     }
 }
 
@@ -100,7 +112,7 @@ pub(crate) struct Parts<'a> {
 
 /// Makes a session on the stack, and runs it to its end.
 #[inline]
-pub(crate) unsafe fn run_once<T: Session>(
+pub(crate) unsafe fn run_once<T: End>(
     link: *mut zmodem_link,
     given: *const zmodem_options,
     error: Option<&mut MaybeUninit<zmodem_error>>,
@@ -121,7 +133,7 @@ pub(crate) unsafe fn run_once<T: Session>(
 /// Makes a session in place, since a small stack has no room for a second copy. `make` fills `end`
 /// unless it fails. Not inlined, so that what it needs is off the stack when the session runs.
 #[inline(never)]
-unsafe fn build<T: Session>(
+unsafe fn build<T: End>(
     given: *const zmodem_options,
     control: &Control,
     end: &mut MaybeUninit<T>,
@@ -136,11 +148,20 @@ unsafe fn build<T: Session>(
         let mut options = Options::default();
         given.apply(&mut options)?;
         make(Parts { given, options: &options, control, events }, end)?;
-        // With options that cannot work, it has already ended.
-        if let Some(Err(error)) = end.assume_init_ref().result() {
-            end.assume_init_drop();
-            return Err(error.into());
-        }
+        equip(end.assume_init_mut(), given).inspect_err(|_| end.assume_init_drop())?;
+    }
+    Ok(())
+}
+
+/// Gives a new session what it is not made from.
+#[cfg_attr(not(feature = "full"), expect(unused_variables))]
+unsafe fn equip(end: &mut impl End, given: &zmodem_options) -> Result<(), Error> {
+    // With options that cannot work, it has already ended.
+    end.result().unwrap_or(Ok(()))?;
+    // SAFETY: the header's contract.
+    #[cfg(feature = "full")]
+    if let Some(room) = unsafe { given.room() }? {
+        end.use_room(room)?;
     }
     Ok(())
 }

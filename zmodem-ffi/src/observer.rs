@@ -19,6 +19,8 @@ pub(crate) struct Events {
     observer: Option<unsafe extern "C" fn(*mut c_void, *mut zmodem_event) -> c_int>,
     user: *mut c_void,
     control: NonNull<Control>,
+    #[cfg(feature = "full")]
+    never_skips: bool,
     #[cfg(feature = "std")]
     file: Option<KeptOffer>,
     #[cfg(feature = "std")]
@@ -62,6 +64,8 @@ impl Events {
             observer: given.observer,
             user: given.user,
             control: control.into(),
+            #[cfg(feature = "full")]
+            never_skips: given.never_skips != 0,
             #[cfg(feature = "std")]
             file: None,
             // SAFETY: the header's contract.
@@ -185,6 +189,11 @@ impl Observer for Events {
             _ => return Reply::Continue,
         };
         self.tell(told, kind)
+    }
+
+    #[cfg(feature = "full")]
+    fn may_skip_offers(&self) -> bool {
+        self.observer.is_some() && !self.never_skips
     }
 
     #[cfg(feature = "std")]

@@ -124,8 +124,16 @@ pub struct zmodem_options {
     pub padding: c_int,
     /// Sender: every X/YMODEM block of data has the same length, even the last one or after errors.
     pub fixed_blocks: c_int,
-    /// Must be 0.
-    pub reserved: c_int,
+    /// Sender: `observer` never replies SKIP to an offer. Small files then go to another end of this
+    /// library with no wait between them, as they do without an observer. Their events keep their
+    /// order, but may come after the source has closed the file.
+    pub never_skips: c_int,
+    /// Memory for selective resend with another end of this library: 8 KiB to 256 KiB, for one
+    /// session, until the call returns or the session is freed. Without it, that comes from the heap,
+    /// unless `memory` is set. With either, nothing is deflated. The small build uses it with `full`.
+    pub room: *mut c_void,
+    /// The size of `room`.
+    pub room_size: usize,
 }
 
 // SAFETY: it holds only numbers, raw pointers and optional functions.
@@ -138,6 +146,17 @@ impl zmodem_options {
     pub(crate) unsafe fn load(&mut self, given: *const Self) -> Result<(), Error> {
         // SAFETY: the header's contract.
         if given.is_null() { Ok(()) } else { unsafe { growth::read_over(given, self) } }
+    }
+
+    /// What the session has for selective resend, unless it may use the heap.
+    #[cfg(feature = "full")]
+    pub(crate) unsafe fn room(&self) -> Result<Option<&'static mut [u8]>, Error> {
+        if self.room.is_null() && self.room_size == 0 {
+            // A session in the caller's memory was always promised to need no heap.
+            return Ok((!self.memory.is_null()).then_some(&mut []));
+        }
+        // SAFETY: the header's contract: it is lent for as long as the session lives.
+        unsafe { crate::boundary::bytes_mut(self.room.cast(), self.room_size) }.map(Some)
     }
 
     pub(crate) fn apply(&self, options: &mut Options) -> Result<(), Error> {
@@ -192,9 +211,6 @@ impl zmodem_options {
         // SAFETY: it is a C string.
         } else if unsafe { self.attention.as_ref() }.is_some_and(|&first| first != 0) {
             return Err(invalid("the small build has no attention sequence"));
-        }
-        if self.reserved != 0 {
-            return Err(invalid("an option is set that this version of the library lacks"));
         }
         if !cfg!(feature = "std") && (self.trace.is_some() || !self.counts.is_null()) {
             return Err(invalid("the small build has no trace and no counts"));

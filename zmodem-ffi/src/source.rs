@@ -52,7 +52,8 @@ pub struct zmodem_source {
             room: usize,
         ) -> c_int,
     >,
-    /// The file that `next` opened has its outcome. Optional.
+    /// The file that `next` opened will not be read again. That does not say that it arrived.
+    /// Optional.
     pub close: Option<unsafe extern "C" fn(user: *mut c_void)>,
     /// The files cannot seek: `read` is asked for each byte once, in order, and the library keeps
     /// the last MiB on the heap. Not in the small build.
