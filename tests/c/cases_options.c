@@ -16,13 +16,15 @@ CASE(the_defaults_invite_and_use_crc32_and_the_extension)
 {
     reset();
     deliver();
-    CHECK(sent(&sender, "rz\r") == 1 && sent(&sender, "*\030c") > 0 && sent(&sender, "\r\n") < 5);
+    CHECK(sent(&sender, "rz\r") == 1 && sent(&sender, "*\030C") > 0 && sent(&sender, "\r\n") < 5);
+    CHECK(sender.last[ZMODEM_EVENT_FINISHED].verified);
     EQUAL(receivers_flags() & 0x47, 0x03);
 
     reset();
     sender.options.no_invite = sender.options.no_extension = 1;
     deliver();
     CHECK(!sent(&sender, "rz\r") && !sent(&sender, "*\030c") && sent(&sender, "*\030C"));
+    CHECK(!sender.last[ZMODEM_EVENT_FINISHED].verified);
 
     reset();
     sender.options.check = ZMODEM_CHECK_CRC16;

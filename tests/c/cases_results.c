@@ -223,6 +223,7 @@ CASE(a_sessions_trace_holds_every_byte_and_its_decisions_in_order)
     sender.now = receiver.now = 500000;
     sender.damaged = 5000;
     sender.options.pace = 10000;
+    sender.options.no_extension = 1;
     receiver.options.trace = check_line;
     deliver();
     sender.wire[sender.damaged - 1] ^= 1;
