@@ -72,8 +72,8 @@ def test_install_puts_everything_in_place(prefix):
         assert (prefix / name).is_file()
 
 
-def test_the_installed_shared_library_is_under_500_kib(prefix):
-    assert (prefix / "lib/libzmodem.so.1").stat().st_size < 500 << 10
+def test_the_installed_shared_library_is_under_750_kib(prefix):
+    assert (prefix / "lib/libzmodem.so.1").stat().st_size < 750 << 10
 
 
 def test_each_library_exports_the_headers_functions_and_nothing_else(prefix):

@@ -18,8 +18,17 @@ lines = pytest.mark.parametrize("line", [clean, noisy, overflowing])
 
 @lines
 def test_a_program_file_is_sent_to_rz(line, folders):
-    with Board(folders[1], line) as board:
-        assert run(SERIAL, board.port, "put", PROGRAM) == "1 done, 0 skipped, 0 failed\n"
+    # rz cannot see an overflow that takes whole subpackets, nor go back once the sender has
+    # seen it. So such an upload may fail, and must then say so.
+    for _ in range(5 if line is overflowing else 1):
+        (folders[1] / PROGRAM.name).unlink(missing_ok=True)
+        with Board(folders[1], line) as board:
+            command = [SERIAL, board.port, "put", PROGRAM]
+            ended = subprocess.run(command, capture_output=True, text=True)
+        if ended.returncode == 0:
+            break
+        assert ended.stdout == "0 done, 0 skipped, 1 failed\n"
+    assert ended.stdout == "1 done, 0 skipped, 0 failed\n", ended.stderr
     assert (folders[1] / PROGRAM.name).read_bytes() == PROGRAM.read_bytes()
     assert (board.damaged > 0) == (line is not clean)
 
