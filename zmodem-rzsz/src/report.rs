@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::io::{self, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use zmodem_core::{
@@ -93,13 +94,15 @@ impl Report {
             _ if shares_the_line => Detail::Names,
             _ => Detail::Progress,
         };
+        let name = settings.paths.first().and_then(|path| Path::new(path).file_name());
+        let name = name.unwrap_or_default().as_encoded_bytes();
         Self {
             program: program.name.clone(),
             role: program.role,
             is_xmodem: settings.protocol == Protocol::Xmodem,
             detail,
             shares_the_line,
-            state: RefCell::default(),
+            state: RefCell::new(State { name: name.into(), ..State::default() }),
         }
     }
 
@@ -132,7 +135,10 @@ impl Report {
         let state = &mut *self.state.borrow_mut();
         match event {
             Event::Offer(offer) => {
-                state.name = offer.info.name.into();
+                // XMODEM has no name on the line, so the user's stays.
+                if !offer.info.name.is_empty() {
+                    state.name = offer.info.name.into();
+                }
                 if self.role == Role::Sender {
                     self.announce(state);
                 }
