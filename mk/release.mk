@@ -34,14 +34,14 @@ release-tools: $(RELEASE_TOOLS)/ready
 
 # A system's wheel and library share a folder, so they are built in turn.
 $(SYSTEMS:%=release-%): release-%: release-tools
-	@$(BUILD_RELEASE) library $* $(AS_SHARED)
+	@$(BUILD_RELEASE) library $*
 	@$(BUILD_RELEASE) wheel $*
 
 $(SYSTEMS:%=release-wheel-%): release-wheel-%: release-tools
 	@$(BUILD_RELEASE) wheel $*
 
 $(SYSTEMS:%=release-library-%): release-library-%: release-tools
-	@$(BUILD_RELEASE) library $* $(AS_SHARED)
+	@$(BUILD_RELEASE) library $*
 
 $(STATIC_SYSTEMS:%=release-%): release-%: release-tools
 	@$(BUILD_RELEASE) rzsz $* $(AS_RZSZ)
