@@ -102,7 +102,10 @@ def test_on_macos_arm64_it_needs_only_the_systems_libraries_of_macos_11(kind):
     assert dylib.has_code_signature
     needed = {command.name for command in dylib.libraries if command.command.name != "ID_DYLIB"}
     assert needed and all(name.startswith(("/usr/lib/", "/System/Library/")) for name in needed)
-    check_exports(kind, "macos-arm64", {name[1:] for name in names(dylib.exported_symbols)})
+    # Zig exports these too. No other library can bind to them by accident: macOS binds by library.
+    runtime = re.compile(r"rust_eh_personality|.*EMPTY_PANIC|__dso_handle|_mh_dylib_header")
+    exported = {name.removeprefix("_") for name in names(dylib.exported_symbols)}
+    check_exports(kind, "macos-arm64", {name for name in exported if not runtime.fullmatch(name)})
 
 
 @pytest.mark.parametrize("platform", STATIC)
