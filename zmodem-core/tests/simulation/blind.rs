@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use crate::originals::Change;
-use crate::ours::Claim;
+use crate::ours::{Claim, OFFER};
 use crate::peers::Program;
 use crate::peers::wire::*;
 use crate::scenario::Mishap;
@@ -113,7 +113,7 @@ fn has_crc16(piece: &Piece) -> bool {
 fn of_last_file(entries: &[Entry]) -> &[Entry] {
     let is_offer = |entry: &Entry| {
         entry.by == Role::Sender
-            && matches!(&entry.what, What::Note(note) if note.starts_with("offer of"))
+            && matches!(&entry.what, What::Note(note) if note.starts_with(OFFER))
     };
     &entries[entries.iter().rposition(is_offer).unwrap_or(0)..]
 }
@@ -162,7 +162,16 @@ fn slips(entries: &[Entry], name: &[u8]) -> Vec<Slip> {
     let mut is_that_file = false;
     // The slip in the present frame, and the count so far.
     let mut open: Option<(BlindSpot, u32)> = None;
-    for piece in heard(entries, Role::Receiver) {
+    for entry in entries.iter().filter(|entry| entry.by == Role::Receiver) {
+        let piece = match &entry.what {
+            What::Heard(piece) => piece,
+            // Our receiver finds some offers that the transcript's reader does not.
+            What::Note(note) if note.starts_with(OFFER) => {
+                is_that_file = note.as_bytes()[OFFER.len()..] == *name;
+                continue;
+            }
+            _ => continue,
+        };
         if let Some((offset, data, _)) = file_data(piece).filter(|_| is_that_file) {
             let kind = match open {
                 Some((kind, _)) => kind,

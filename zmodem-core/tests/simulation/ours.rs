@@ -9,6 +9,9 @@ use crate::shelf::Shelf;
 use crate::support::*;
 use crate::transcript::{Deed, Recorder};
 
+/// Starts the note in the transcript that names a new file.
+pub const OFFER: &str = "offer of ";
+
 /// What is true in a session, and what our ends have said of it.
 pub struct World {
     pub originals: Originals,
@@ -62,7 +65,7 @@ impl Witness {
     }
 
     fn begin(&mut self, name: &[u8]) {
-        self.note(format_args!("offer of {}", Printable(name)));
+        self.note(format_args!("{OFFER}{}", Printable(name)));
         let mut claims = self.world.claims.borrow_mut();
         assert!(self.open.replace(claims.len()).is_none(), "an offer while a file is open");
         claims.push(Claim {

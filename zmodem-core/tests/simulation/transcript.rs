@@ -26,6 +26,8 @@ pub enum Piece {
         end: u8,
         is_intact: bool,
     },
+    /// The frame was given up for lack of bytes.
+    Silence,
     Other(Token),
 }
 
@@ -72,6 +74,11 @@ impl Reader {
         pieces
     }
 
+    /// Returns whether it was in one.
+    fn leave_frame(&mut self) -> bool {
+        self.frame.take().inspect(|_| self.parser.expect_header()).is_some()
+    }
+
     fn piece(&mut self, token: Token) -> Piece {
         match (token, self.frame.take()) {
             (Token::Header(header), _) => {
@@ -99,6 +106,8 @@ pub struct Recorder(Option<Rc<Tape>>);
 
 struct Tape {
     now: Cell<Instant>,
+    /// When the receiver last got a byte.
+    last_heard: Cell<Instant>,
     /// For what the sender says and hears, and then the receiver.
     readers: RefCell<[Reader; 4]>,
     entries: RefCell<Vec<Entry>>,
@@ -112,7 +121,12 @@ impl Recorder {
         };
         let roles = [Role::Sender, Role::Sender, Role::Receiver, Role::Receiver];
         let readers = RefCell::new(roles.map(reader));
-        Self(Some(Rc::new(Tape { now: Cell::default(), readers, entries: RefCell::default() })))
+        Self(Some(Rc::new(Tape {
+            now: Cell::default(),
+            last_heard: Cell::default(),
+            readers,
+            entries: RefCell::default(),
+        })))
     }
 
     pub fn set_time(&self, now: Instant) {
@@ -128,11 +142,25 @@ impl Recorder {
     pub fn record(&self, by: Role, deed: impl FnOnce() -> Deed) {
         let Some(tape) = &self.0 else { return };
         let readers = &mut tape.readers.borrow_mut()[if by == Role::Sender { 0 } else { 2 }..];
-        let happened: Vec<What> = match deed() {
+        let deed = deed();
+        if by == Role::Receiver && matches!(deed, Deed::Heard(_)) {
+            tape.last_heard.set(tape.now.get());
+        }
+        let mut happened: Vec<What> = match deed {
             Deed::Said(bytes) => readers[0].read(&bytes).into_iter().map(What::Said).collect(),
             Deed::Heard(bytes) => readers[1].read(&bytes).into_iter().map(What::Heard).collect(),
             Deed::Note(text) => vec![What::Note(text)],
         };
+        // A receiver that asks again after a silence has given up the frame that it was in.
+        let asks =
+            |what: &What| matches!(what, What::Said(Piece::Header(it)) if it.kind != wire::ZACK);
+        if by == Role::Receiver
+            && tape.last_heard.get() < tape.now.get()
+            && happened.iter().any(asks)
+            && readers[1].leave_frame()
+        {
+            happened.insert(0, What::Heard(Piece::Silence));
+        }
         let time = tape.now.get();
         tape.entries.borrow_mut().extend(happened.into_iter().map(|what| Entry { time, by, what }));
     }
@@ -184,6 +212,7 @@ pub fn describe(piece: &Piece) -> String {
             format!("  \"{}\" {}", start.escape_ascii(), end_name(*end))
         }
         Piece::Other(Token::StrayEnd(end)) => format!("  a stray {}", end_name(*end)),
+        Piece::Silence => "no more of the frame".into(),
         Piece::Other(Token::Cancel) => "a cancel".into(),
         Piece::Other(_) => "something garbled".into(),
     }

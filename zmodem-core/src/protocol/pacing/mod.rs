@@ -113,6 +113,8 @@ pub struct Pacer {
     round_trip: Option<Span>,
     /// Bytes a second that were really delivered over a round trip, at best.
     rate: u64,
+    /// File data has gone into that, and not only headers.
+    has_timed_data: bool,
     /// Bytes a second that the time between two ZACKs, or within a header, suggests. It is known a
     /// round trip after the start, but can be far too high.
     hinted_rate: Option<u64>,
@@ -158,6 +160,7 @@ impl Pacer {
             overflow: Overflow::new(),
             round_trip: None,
             rate: ticks(SECOND / SLOWEST_BYTE),
+            has_timed_data: false,
             hinted_rate: None,
             header_rate: 0,
             patience,
@@ -217,6 +220,7 @@ impl Pacer {
         if is_certain {
             self.note_round_trip(now.since(probe.sent.at));
             self.rate = self.rate.max(rate_since(probe.delivered));
+            self.has_timed_data |= probe.len != 0;
         }
         self.hinted_rate = Some(match self.acks {
             Acks::Given => rate_since(self.delivered).max(self.hinted_rate.unwrap_or(0)),
@@ -398,6 +402,14 @@ impl Pacer {
     /// How long until some answer to the output up to `wire` is overdue.
     pub fn answer_time(&self, wire: u64) -> Span {
         overdue_after(self.backlog(wire), self.round_trip.unwrap_or(0))
+    }
+
+    /// When to ask once before an answer is overdue, if at all. After an error that came before any
+    /// data was timed, a slow line cannot be told from one that has dropped all that followed.
+    pub fn early_probe_time(&self, wire: u64) -> Option<Span> {
+        let wait = overdue_after(SECOND, self.round_trip.unwrap_or(0));
+        let is_guess = BUILD.adapts && self.errors.has_any() && !self.has_timed_data;
+        Some(wait).filter(|&wait| is_guess && wait < self.answer_time(wire))
     }
 
     /// How long the first ZACK is waited for before the receiver is taken to give none.

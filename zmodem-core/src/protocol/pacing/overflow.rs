@@ -17,15 +17,16 @@ use crate::time::{Moment, SECOND, Span};
 
 /// An error that looks like an overflow counts this much, and any other takes 1 away.
 const WEIGHT_OF_SIGN: u16 = 2;
-/// The count at which the first trial begins: four signs, with at most one other error among them.
-const SIGNS_FOR_TRIAL: u16 = 7;
+/// The count at which the first trial begins: six signs, with at most one other error among them.
+const SIGNS_FOR_TRIAL: u16 = 11;
 /// Failed trials after which no more signs are needed than for the last.
 const MOST_FAILED_TRIALS: u8 = 3;
 /// Distances are counted in steps: the gap between errors before the trial, but at least this.
 const LEAST_STEP: u64 = 256;
 /// A run of this many steps shows that the pace helps. Noise gives one such run in 3,000.
 const STEPS_OF_PROOF: u64 = 8;
-/// Shorter runs in a row that end a trial, and a pace that has helped before.
+/// Shorter runs in a row that end a trial, and a pace that has helped before. A trial gets its
+/// second only after another sign.
 const SHORT_RUNS: [u8; 2] = [2, 3];
 /// The steps in which the pace doubles: before it has first been too high, and afterwards.
 const STEPS_TO_DOUBLE: (u64, u64) = (8, 32);
@@ -126,7 +127,8 @@ impl Overflow {
                 State::Paced { base, step, is_proven: true, short_runs: 0 }
             }
             State::Paced { is_proven, short_runs, .. }
-                if short_runs + 1 == SHORT_RUNS[usize::from(is_proven)] =>
+                if short_runs + 1 == SHORT_RUNS[usize::from(is_proven)]
+                    || !(is_proven || loss.looks_like_overflow) =>
             {
                 self.failed_trials = MOST_FAILED_TRIALS.min(self.failed_trials + 1);
                 State::unpaced(loss.at)
@@ -178,7 +180,7 @@ mod tests {
             lose(&mut overflow, 1, GAP, error % 3 == 0);
             assert_eq!((overflow.pace(0), overflow.rest()), (None, 0));
         }
-        assert_eq!(signs_until_paced(&mut overflow), 4);
+        assert_eq!(signs_until_paced(&mut overflow), 6);
     }
 
     #[test]
@@ -186,7 +188,7 @@ mod tests {
         assert_eq!(on_trial().pace(0), Some(RATE / 3));
         let mut overflow = Overflow::new();
         lose(&mut overflow, 50, GAP, false);
-        for second in 51..=54 {
+        for second in 51..=56 {
             lose(&mut overflow, second, 6000, true);
         }
         assert_eq!(overflow.pace(0), Some(6000));
@@ -205,13 +207,15 @@ mod tests {
     #[test]
     fn a_trial_that_does_not_help_ends_and_the_next_needs_more_signs() {
         let mut overflow = on_trial();
-        for expected in [14, 56, 224, 224] {
-            lose(&mut overflow, 100, 8 * GAP - 1, false);
+        for expected in [22, 88, 352, 352] {
+            lose(&mut overflow, 100, 8 * GAP - 1, true);
             assert_eq!(overflow.pace(0), Some(RATE / 9));
-            lose(&mut overflow, 100, GAP, false);
+            lose(&mut overflow, 100, GAP, true);
             assert_eq!(overflow.pace(0), None);
             assert_eq!(signs_until_paced(&mut overflow), expected);
         }
+        lose(&mut overflow, 100, GAP, false);
+        assert_eq!(overflow.pace(0), None);
     }
 
     #[test]

@@ -261,6 +261,10 @@ impl Intake {
                     "a subpacket is too long",
                 );
             }
+            // sz closes its last frame twice if it finds an answer waiting, as it would ours to this.
+            (Phase::After(FrameEnd::ZCRCE), Some(Token::Stray(FrameEnd::ZCRCE))) => {
+                self.terms.size != Some(self.stored)
+            }
             (Phase::After(_), token) => matches!(token, Some(Token::Damaged(_) | Token::Stray(_))),
             // The sender waits for us; or it has begun a new frame, whose header we missed.
             (Phase::Requested { last, .. }, Some(Token::Stray(end))) => {

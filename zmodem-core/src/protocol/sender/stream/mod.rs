@@ -57,6 +57,8 @@ enum Hold {
     None,
     /// The window or the pace, with the next subpacket just begun; see [`Stream::lead_in`].
     Begun,
+    /// The subpacket that is being written is to end with ZCRCW.
+    Asking,
     /// ZCRCW is out.
     Ack,
     /// ZCRCW is out, after the last of the data.
@@ -197,7 +199,8 @@ impl Stream {
     ) -> Step<Option<usize>> {
         debug_assert!(self.confirmed <= self.offset);
         debug_assert!(
-            self.is_closed() || matches!(self.hold, Hold::None | Hold::Begun | Hold::Starved(_)),
+            self.is_closed()
+                || matches!(self.hold, Hold::None | Hold::Begun | Hold::Asking | Hold::Starved(_)),
             "a frame is open while {:?} waits",
             self.hold
         );
@@ -325,9 +328,10 @@ impl Stream {
             Chunk::Data([]) | Chunk::Later => shaping::Next::Pause,
             Chunk::End => shaping::Next::End,
         };
+        let is_progress = self.recovery.is_asked_for() && self.hold != Hold::Asking;
         self.end_data_subpacket(cx, peer, next);
         peer.throttle.keep_pace(cx.now, shaping::pace(cx, peer), FRAME_END_LEN);
-        if self.recovery.is_asked_for() {
+        if is_progress {
             cx.note_progress();
             // A slow line may now take no output until its queue has drained.
             cx.common.allow(peer.pacer.queue_time(cx.common.outbox.total()));
@@ -381,7 +385,7 @@ impl Stream {
         self.hold = match self.hold {
             Hold::LastAck => Hold::LastAck,
             _ if end == FrameEnd::ZCRCW => Hold::Ack,
-            Hold::Begun => Hold::None,
+            Hold::Begun | Hold::Asking => Hold::None,
             hold => hold,
         };
     }

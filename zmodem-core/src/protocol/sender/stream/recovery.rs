@@ -19,6 +19,7 @@
 
 use super::attempts::Attempts;
 use super::boundaries::Boundaries;
+use super::shaping::HEADER_LEN;
 use super::{Frame, Hold, Peer, SendCx, Stream, Zcrcw};
 use crate::error::{Error, ErrorKind};
 use crate::event::Signal;
@@ -35,8 +36,10 @@ const SLOW_DISK: Span = 2 * SECOND;
 /// From this many failures on, a subpacket is finished before a ZRPOS for its start is obeyed:
 /// cutting it short may be what draws each next request.
 const FAILURES_BEFORE_FINISHING: u8 = 3;
-/// An error within this first part of the window came as soon as data was sent again.
+/// An error within this first part of the window, or so few bytes, came as soon as data was sent
+/// again.
 const EARLY_SHARE: u64 = 4;
+const EARLY_BYTES: u64 = 128;
 /// ZPADs that fill any header that data may have seemed to start.
 const HEADER_FILLER: [u8; 10] = [ZPAD; 10];
 
@@ -108,14 +111,18 @@ impl Stream {
         match peer.pacer.classify(offset) {
             Match::Unknown => return self.on_unknown_ack(cx, peer, offset),
             Match::Stale => return,
-            Match::Later if ends_wait => self.learn_from_true_count(cx, peer),
-            // With the count off, later ZACKs land on probes by chance.
-            Match::Later if self.recovery.is_in_doubt() => return,
-            // After an error, the unknown one may as well have been damaged, or long delayed.
-            Match::Oldest if self.recovery.is_in_doubt() && !peer.has_seen_loss(cx) => {
-                cx.decide(format_args!("ignore unknown ZACKs: the receiver gives more than asked"));
-                peer.acks_unasked = true;
+            // With the count off, ZACKs land on other probes by chance.
+            _ if !ends_wait && self.recovery.is_in_doubt() => return,
+            _ if self.recovery.standing == (Standing::Doubted { start_named: false }) => {
+                // After an error, the unknown one may as well have been damaged, or long delayed.
+                if !peer.has_seen_loss(cx) {
+                    cx.decide(format_args!(
+                        "ignore unknown ZACKs: the receiver gives more than asked"
+                    ));
+                    peer.acks_unasked = true;
+                }
             }
+            Match::Later if ends_wait => self.learn_from_true_count(cx, peer),
             Match::Oldest | Match::Later => {}
         }
         self.recovery.standing = Standing::Agreed;
@@ -205,9 +212,8 @@ impl Stream {
             return;
         }
         let was_paced = peer.pacer.pace().is_some();
-        let looks_like_overflow = cx.silences() != 0
-            || self.recovery.failures() > 1
-            || good < peer.pacer.window() / EARLY_SHARE;
+        let is_early = good < (peer.pacer.window() / EARLY_SHARE).max(EARLY_BYTES);
+        let looks_like_overflow = cx.silences() != 0 || is_early;
         let rest = peer.pacer.note_loss(Loss { at: cx.now, good, looks_like_overflow });
         peer.throttle.rest(cx.now.after(rest));
         match peer.pacer.pace() {
@@ -324,6 +330,12 @@ impl Stream {
 
     /// Sends a ZCRCW, and waits.
     fn ask_for_count(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) {
+        if let (Hold::Begun, Frame::Writing { left, .. }) = (self.hold, &mut self.frame) {
+            // A loss may have cut a header short, and rz does not survive a frame end within one.
+            *left = HEADER_LEN;
+            self.hold = Hold::Asking;
+            return;
+        }
         // Qodem ignores a subpacket without a header. But one that takes holes would see one here.
         if !self.terms.sparse {
             self.open_frame(cx, peer);
@@ -342,6 +354,9 @@ impl Stream {
         }
         if self.tests_acks(peer) {
             return cx.arm_exactly(peer.pacer.test_time());
+        }
+        if let (0, Some(wait)) = (cx.silences(), peer.pacer.early_probe_time(wire)) {
+            return cx.arm(wait);
         }
         let margin = if peer.has_seen_loss(cx) { 0 } else { SLOW_DISK.min(cx.longest_wait()) };
         cx.arm(peer.pacer.answer_time(wire) + margin);

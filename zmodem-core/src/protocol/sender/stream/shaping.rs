@@ -15,7 +15,7 @@ const SUBPACKETS_PER_WAIT: u64 = 4;
 /// Lengths vary by up to this much, in a cycle.
 const LENGTH_CYCLE: usize = 8;
 /// The bytes of a binary header with CRC-32.
-const HEADER_LEN: usize = 12;
+pub const HEADER_LEN: usize = 12;
 
 /// What the source has after a subpacket.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -100,7 +100,8 @@ impl Stream {
             && matches!(self.frame, Frame::Open)
             && peer.segment == 0
             && !self.terms.sparse
-            && self.offset - self.confirmed + LEAD_IN as u64 <= Self::window(cx, peer)
+            && self.offset - self.confirmed + (LEAD_IN + HEADER_LEN) as u64
+                <= Self::window(cx, peer)
     }
 
     fn bytes_left(&self) -> u64 {
@@ -168,6 +169,7 @@ impl Stream {
         // A small buffer is stored subpacket by subpacket, and nothing may arrive meanwhile.
         let stores_each = agreement.is_with_our_own() || peer.segment <= STANDARD_SUBPACKET as u64;
         match next {
+            _ if self.hold == Hold::Asking => FrameEnd::ZCRCW,
             _ if peer.deaf_while_storing && (stores_each || next == Next::End) => FrameEnd::ZCRCW,
             Next::End if self.confirms_end(cx, peer) => FrameEnd::ZCRCG,
             // Only the last ZACK can show that another receiver has missed a whole subpacket.
