@@ -4,7 +4,7 @@ FUZZ_SECONDS ?= 600
 FUZZ_TARGETS ?= $(notdir $(basename $(wildcard fuzz/fuzz_targets/*.rs)))
 CARGO_FUZZ := build/tools/bin/cargo-fuzz
 
-.PHONY: peers other-peers test-core lint-core fuzz bench
+.PHONY: peers other-peers test-core lint-core test-released fuzz bench
 
 peers:
 	mk/need sz:lrzsz compress:ncompress
@@ -30,6 +30,16 @@ lint-core:
 	$(CARGO) fmt --manifest-path fuzz/Cargo.toml --check
 	$(CARGO) clippy --manifest-path fuzz/Cargo.toml -- -D warnings
 
+# It needs the repository's history.
+RELEASED := 27281a7
+build/released/build/zsend:
+	mkdir -p build/released
+	git archive $(RELEASED) | tar -x -C build/released
+	env -u CARGO_TARGET_DIR $(MAKE) -C build/released examples
+
+test-released: build/released/build/zsend examples $(VENV)/ready
+	$(VENV)/bin/pytest $(PYTEST_FLAGS) tests/interop/released.py
+
 $(CARGO_FUZZ):
 	$(CARGO) install -q --locked --debug --root build/tools cargo-fuzz
 
@@ -41,7 +51,7 @@ fuzz: $(CARGO_FUZZ)
 	done
 
 bench: examples python peers
-	mk/need /usr/bin/time:time
+	mk/need /usr/bin/time:time kermit:ckermit
 	$(VENV)/bin/pip install -q matplotlib
 	$(CARGO) build -q --release -p zmodem-trials --bin measure
 	PYTHONPATH=tests $(VENV)/bin/python -m bench $(BENCH_FLAGS)

@@ -1,12 +1,15 @@
 """A serial line in real time between two programs. It shares no code with the product."""
 
 import contextlib
+import os
+import pty
 import queue
 import random
 import socket
 import subprocess
 import threading
 import time
+import tty
 
 RATE = 11_520
 QUEUE = 4096
@@ -47,21 +50,48 @@ def join(ports, round_trip, flips, seed):
             threading.Thread(target=job, args=arguments, daemon=True).start()
 
 
-def seconds_on_line(commands, folders, round_trip, flips, seed, limit):
+class _TerminalPort:
+    """A pseudo-terminal's near end, with the calls of a socket."""
+
+    def __init__(self, descriptor):
+        self.descriptor = descriptor
+
+    def recv(self, count):
+        return os.read(self.descriptor, count)
+
+    def sendall(self, data):
+        os.write(self.descriptor, data)
+
+    def shutdown(self, how):
+        pass
+
+    def close(self):
+        os.close(self.descriptor)
+
+
+def _plug_in(command, needs_terminal):
+    """The line's end, the program's descriptor, and the command that runs it there."""
+    if needs_terminal:
+        near, far = pty.openpty()
+        tty.setraw(far)
+        return _TerminalPort(near), far, ["setsid", "--ctty", *command]
+    port, plug = socket.socketpair()
+    # As little as a UART's driver holds.
+    plug.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, QUEUE)
+    return port, plug.detach(), command
+
+
+def seconds_on_line(commands, folders, round_trip, flips, seed, limit, needs_terminal=False):
     """How long the two programs take, or None if they fail or pass the limit."""
     with contextlib.ExitStack() as stack:
         began, ports, programs = time.monotonic(), [], []
         for command, folder in zip(commands, folders):
-            port, plug = socket.socketpair()
-            # As little as a UART's driver holds.
-            plug.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, QUEUE)
-            with plug:
-                streams = {"stdin": plug, "stdout": plug, "stderr": subprocess.DEVNULL}
-                programs.append(
-                    stack.enter_context(subprocess.Popen(command, cwd=folder, **streams))
-                )
+            port, plug, command = _plug_in(command, needs_terminal)
+            streams = {"stdin": plug, "stdout": plug, "stderr": subprocess.DEVNULL}
+            programs.append(stack.enter_context(subprocess.Popen(command, cwd=folder, **streams)))
+            os.close(plug)
             stack.callback(programs[-1].kill)
-            ports.append(stack.enter_context(port))
+            ports.append(stack.enter_context(contextlib.closing(port)))
         join(ports, round_trip, flips, seed)
         while None in (codes := [program.poll() for program in programs]):
             if time.monotonic() - began > limit:

@@ -78,8 +78,8 @@ def _measure(name, mib):
 
 def _faster(title, ours, name, theirs, target):
     ratio = theirs / ours
-    figures = f"{ours:.3f} s", f"{name} {theirs:.3f} s", f"{ratio:.1f}x"
-    return title, *figures, f"{target}x", ratio >= target
+    figures = f"{ours:.3f} s", f"{name} {theirs:.3f} s", f"{ratio:.{1 if ratio > 2 else 2}f}x"
+    return title, *figures, f"{target}x", round(ratio, 2) >= target
 
 
 def _peak_kib(name, folder):
@@ -99,7 +99,7 @@ def _time_rows(folder):
         (python("send"), python("receive")),
     ]
     ours, lrzsz, cat, to_rz, from_sz, snake = _medians(pairs, ["random"], folder)
-    yield _faster("zsend to zrecv", ours.seconds, "lrzsz", lrzsz.seconds, 4)
+    yield _faster("zsend to zrecv", ours.seconds, "lrzsz", lrzsz.seconds, 5)
     yield (
         "The same, beside cat",
         f"{ours.seconds:.3f} s",
@@ -113,6 +113,11 @@ def _time_rows(folder):
         "Processor time, receiving from sz", from_sz.receiver_cpu, "rz", lrzsz.receiver_cpu, 3
     )
     yield _faster("Python to Python", snake.seconds, "C", ours.seconds, 0.8)
+
+    for name in "text", "random":
+        pairs = [(python("send", deflate=on), python("receive")) for on in (True, False)]
+        on, off = _medians(pairs, [name], folder)
+        yield _faster(f"Deflate left on, with {name} data", on.seconds, "off", off.seconds, 0.98)
 
     core, zmodem2 = (min(_measure(name, SIZE) for _ in range(3)) for name in ("core", "zmodem2"))
     yield _faster("Core alone, both ends in one thread", core, "zmodem2", zmodem2, 15)
@@ -140,6 +145,7 @@ def _memory_rows(folder):
         file.truncate(10 * SIZE * MIB)
     peaks = zip(("zsend", "zrecv"), _peak_kib("random", folder), _peak_kib("tenfold", folder))
     cases = [(f"{name}, {SIZE} MiB and ten times that", *sizes) for name, *sizes in peaks]
+    cases.append(("both ends, deflating 10 and 100 MiB", *(_measure("slow", n) for n in (10, 100))))
     cases.append(("the core, 10 MiB and 5 GiB", _measure("memory", 10), _measure("memory", 5120)))
     for title, small, large in cases:
         # Peaks differ by a few hundred KiB from run to run, with where the libraries land.
@@ -153,9 +159,14 @@ def rows():
         source.mkdir()
         (source / "random").write_bytes(b"".join(noise(MIB, seed) for seed in range(SIZE)))
         (source / "zdles").write_bytes(b"\x18" * SIZE * MIB)
+        page = (ROOT / "docs/python.md").read_bytes()
+        (source / "text").write_bytes(page * (SIZE * MIB // len(page)))
         for index in range(1000):
             (source / f"small-{index}").write_bytes(noise(1000, index))
         yield from _time_rows(Path(name))
         yield from _memory_rows(Path(name))
     share = 100 * _measure("far", SIZE)
     yield "Simulated 10 MB/s, 100 ms round trip", f"{share:.1f}%", "", "", "93%", share >= 93
+    share = 100 * _measure("noisy", 16)
+    title = "Simulated 921600 baud, 1 error in 10,000 bytes, 200 ms round trip"
+    yield title, f"{share:.1f}%", "", "", "80%", share >= 80

@@ -4,6 +4,7 @@
 
 mod devices;
 mod dialects;
+mod evidence;
 mod features;
 mod goodput;
 mod handshakes;

@@ -2,49 +2,72 @@
 
 use crate::support::*;
 
-#[test]
-fn console_chatter_after_the_sender_died_passes_for_a_slow_stream_only_briefly() {
+/// Within 2%.
+#[track_caller]
+fn assert_about(took: f64, limit: f64) {
+    assert!((took / limit - 1.0).abs() < 0.02, "{took} s, against {limit} s");
+}
+
+/// How long a receiver with a timeout of 10 s lasts on `drip` ten times a second, in a frame that
+/// began after `delay`.
+fn lasts_on(drip: &[u8], delay: f64) -> f64 {
     let mut receiver = receiving(|o| o.timeout = Some(seconds(10.0)));
-    receiver.say(&[zfile("f", 9999), bin(T::ZDATA, 0), subpacket(b"x", FrameEnd::ZCRCE)].concat());
+    receiver.wait(delay);
+    receiver.say(&[zfile("f", 9999), bin(T::ZDATA, 0), subpacket(b"x", FrameEnd::ZCRCG)].concat());
     while receiver.session.result().is_none() {
-        receiver.say(b"[  123.456789] sensor: reading accepted, id=17\r\n");
-        receiver.wait(1.0);
+        receiver.say(drip);
+        receiver.wait(0.1);
     }
-    assert!(receiver.elapsed() < 60.0, "{} s: {:?}", receiver.elapsed(), receiver.session.result());
+    assert_eq!(kind(receiver.session.result()), ErrorKind::TimedOut);
+    receiver.elapsed() - delay
 }
 
 #[test]
-fn a_sender_whose_receiver_goes_silent_after_zrpos_times_out_within_the_limit() {
-    let mut took = Vec::new();
+fn a_silent_sender_is_given_one_timeout() {
+    assert_about(lasts_on(b"", 0.0), 10.0);
+}
+
+#[test]
+fn what_may_be_a_slow_stream_is_given_two_timeouts_or_ten_on_a_line_that_was_slow() {
+    assert_about(lasts_on(b"text", 0.0), 20.0);
+    assert_about(lasts_on(b"text", 1.0), 100.0);
+}
+
+#[test]
+fn idle_subpackets_are_given_ten_timeouts() {
+    assert_about(lasts_on(&subpacket(b"", FrameEnd::ZCRCG), 0.0), 100.0);
+}
+
+#[test]
+fn a_receiver_that_goes_silent_after_zrpos_is_given_one_more_timeout_for_the_lines_queue() {
     for answer_time in [0.01, 0.2, 3.0] {
         let mut sender = sending(&[&noise(2 << 20, 1)], |_| {});
         sender.say(&zrinit(RZ, 0));
         sender.wait(answer_time);
         sender.say(&hex(T::ZRPOS, 0));
+        // The first probe's silence is waited out, and then the rest goes.
+        while sender.session.observer().progress.last().unwrap().sent < 2 << 20 {
+            sender.wait(0.1);
+        }
+        let began = sender.elapsed();
         sender.wait(1e6);
-        took.push((answer_time, sender.elapsed().round()));
+        assert_about(sender.elapsed() - began, 120.0);
     }
-    assert!(took.iter().all(|(_, took)| *took < 200.0), "{took:?}");
 }
 
 #[test]
-fn a_line_that_goes_silent_early_in_a_large_file_times_out_within_the_limit() {
-    let mut took = Vec::new();
-    for extension in [true, false] {
-        let mut pair = Pair::with(
-            &[&noise(2 << 20, 1)],
-            serial(10_000_000, 0.1),
-            |o| o.extension = extension,
-            |_| {},
-        );
-        pair.run_until(|pair| !pair.sender.observer().progress.is_empty());
+fn a_measured_line_that_goes_silent_is_given_one_timeout() {
+    for (extension, in_frames) in [(true, false), (true, true), (false, true)] {
+        let line = serial(921_600, 0.1);
+        let pair = Pair::with(&[&noise(1 << 20, 1)], line, |o| o.extension = extension, |_| {});
+        let mut pair = if in_frames { pair.in_frames() } else { pair };
+        pair.run_for(2.0);
         for way in [&mut pair.sim.forward, &mut pair.sim.back] {
             way.edit = Some(Box::new(|write, _| write.clear()));
         }
         pair.run();
-        took.push((extension, pair.elapsed().round()));
+        assert_about(pair.elapsed() - 2.0, 60.0);
     }
-    assert!(took.iter().all(|(_, took)| *took < 200.0), "{took:?}");
 }
 
 #[test]
@@ -54,9 +77,9 @@ fn a_shell_that_echoes_the_stream_of_a_dead_receiver_earns_no_time() {
     sender.say(&[hex(T::ZRPOS, 0), hex(T::ZACK, 0)].concat());
     while sender.session.result().is_none() {
         sender.say(&subpacket(&[b'x'; 100], FrameEnd::ZCRCG));
-        sender.wait(0.5);
+        sender.wait(0.01);
     }
-    assert!(sender.elapsed() < 8.0, "{} s", sender.elapsed());
+    assert_about(sender.elapsed(), 4.0);
 }
 
 #[test]
@@ -89,7 +112,7 @@ fn a_shell_that_answers_each_zrpos_after_the_sender_died_earns_no_time() {
             receiver.say(&[&hex(T::ZRPOS, 0)[..], b"sh: 1: B090000: not found\r\n$ "].concat());
         }
     }
-    assert!(receiver.elapsed() < 5.0, "{} s", receiver.elapsed());
+    assert!(receiver.elapsed() < 4.5, "{} s", receiver.elapsed());
 }
 
 #[test]

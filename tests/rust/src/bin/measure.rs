@@ -2,11 +2,13 @@
 //!
 //! - `core MIB`, `zmodem2 MIB`: seconds for both ends in one thread.
 //! - `far MIB`: the share of a simulated 10 MB/s line with a 100 ms round trip.
+//! - `noisy MIB`: the same for 921600 baud, 200 ms and 1 error in 10,000 bytes.
 //! - `memory MIB`: the peak resident KiB, with a generated source and a hashing sink.
+//! - `slow MIB`: the same on that noisy line, with data that is deflated.
 
 use std::time::Duration;
 
-use zmodem_core::sim::{Line, Sim};
+use zmodem_core::sim::{Faults, Line, Sim};
 use zmodem_core::wire::crc32;
 use zmodem_core::*;
 use zmodem_trials::{End, Receiving, Sending};
@@ -94,9 +96,10 @@ fn noise(len: usize) -> Vec<u8> {
     data
 }
 
-fn peak_kib(size: u64) -> f64 {
-    let (data, mut crc) = (noise(65_521), 0);
-    transfer(&data, size, None, |piece| crc = crc32(crc, piece));
+fn peak_kib(size: u64, line: Option<Line>) -> f64 {
+    let data: Vec<u8> = noise(65_521).iter().map(|byte| b' ' + byte % 32).collect();
+    let mut crc = 0;
+    transfer(&data, size, line, |piece| crc = crc32(crc, piece));
     let pieces =
         (0..size).step_by(data.len()).map(|at| &data[..data.len().min((size - at) as usize)]);
     assert_eq!(crc, pieces.fold(0, crc32));
@@ -107,8 +110,14 @@ fn peak_kib(size: u64) -> f64 {
 fn main() {
     let arguments: Vec<String> = std::env::args().collect();
     let size = arguments[2].parse::<u64>().unwrap() << 20;
-    if arguments[1] == "memory" {
-        return println!("{}", peak_kib(size));
+    let noisy = Line {
+        rate: 92_160,
+        delay: Duration::from_millis(100),
+        faults: Faults { flip: 1e-4, ..Faults::default() },
+        ..Line::default()
+    };
+    if let name @ ("memory" | "slow") = &*arguments[1] {
+        return println!("{}", peak_kib(size, (name == "slow").then_some(noisy)));
     }
     let files = [(String::from("file"), noise(size as usize))];
     let data = &files[0].1;
@@ -123,10 +132,10 @@ fn main() {
     };
     let figure = match &*arguments[1] {
         "core" => transfer(data, size, None, |piece| copy.extend_from_slice(piece)),
-        "far" => {
-            size as f64
-                / 1e7
-                / transfer(data, size, Some(far), |piece| copy.extend_from_slice(piece))
+        name @ ("far" | "noisy") => {
+            let line = if name == "far" { far } else { noisy };
+            let took = transfer(data, size, Some(line), |piece| copy.extend_from_slice(piece));
+            size as f64 / line.rate as f64 / took
         }
         "zmodem2" => with_zmodem2(&files, &mut copy),
         other => panic!("no benchmark is called {other}"),
