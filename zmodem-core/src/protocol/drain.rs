@@ -201,6 +201,11 @@ impl Drain {
         if verdict == Verdict::Text && lacks_prompt() { Verdict::Guess } else { verdict }
     }
 
+    /// Whether a shell may yet echo the file that we sent.
+    pub fn may_hear_echo(&self) -> bool {
+        BUILD.hands_back_text && matches!(self.remains, Remains::HeadersOrEcho)
+    }
+
     /// Whether a shell is echoing the file that we sent.
     pub fn hears_echo(&self) -> bool {
         BUILD.hands_back_text && matches!(self.remains, Remains::Echo)

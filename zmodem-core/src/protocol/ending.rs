@@ -56,6 +56,8 @@ const OVER_AND_OUT: Wait = Wait { quiet: 500 * MILLISECOND, limit: 5 * SECOND };
 const SIGN_OFF: Wait = Wait { quiet: SECOND, limit: 10 * SECOND };
 /// For a sender to halt, or a shell to draw its prompt.
 const ANSWER: Wait = Wait { quiet: 2 * SECOND, limit: 5 * SECOND };
+/// For a shell, which has first to wake, to echo the data that its receiver did not live to read.
+const ECHO_TIME: Span = SECOND;
 /// For a program to read our cancel and exit, beyond the line's own delay.
 const EXIT_TIME: Span = 250 * MILLISECOND;
 const LONGEST_LAG: Span = 10 * SECOND;
@@ -346,8 +348,9 @@ impl Ending {
             }
             // What comes straight back shows that the line has no long backlog.
             (Stage::Draining { drain, .. }, _) if drain.hears_echo() => {
-                self.wait.quiet = self.wait.quiet.clamp(EXIT_TIME, ANSWER.quiet);
+                self.wait.quiet = ECHO_TIME;
             }
+            (Stage::Draining { drain, .. }, _) if drain.may_hear_echo() => {}
             (_, Some(Token::Cancel)) => self.wait.quiet = REST.quiet,
             (Stage::SigningOff(_), Some(Token::Header(header)))
                 if header.kind == FrameType::ZFIN =>
@@ -462,6 +465,9 @@ impl<S: Side> Cx<'_, S> {
         let at_terminal = BUILD.hands_back_text && self.at_terminal;
         let interrupt = if at_terminal { Interrupt::IfPromptIsLost } else { Interrupt::Never };
         let (stage, wait) = match error.kind() {
+            ErrorKind::PeerCancelled if at_terminal && drain.may_hear_echo() => {
+                (draining(drain.after_cancel(), interrupt), self.drain_wait(lag.max(ECHO_TIME)))
+            }
             ErrorKind::PeerCancelled => (draining(drain.after_cancel(), interrupt), REST),
             ErrorKind::TimedOut if at_terminal => {
                 (draining(drain, Interrupt::Always), Wait { quiet: EXIT_TIME, ..ANSWER })

@@ -256,13 +256,15 @@ fn a_cancel_that_draws_no_word_from_the_far_end_is_followed_by_a_new_prompt() {
 }
 
 #[test]
-fn a_shells_echo_of_an_upload_is_not_shown() {
+fn a_shells_echo_of_an_upload_is_not_shown_though_it_comes_late() {
     let mut desk = Desk::default();
     desk.feed(&zrinit(RZ, 0));
     desk.accept(sender(&text_log(9000))).unwrap();
     desk.take();
     let sent = desk.say(&hex(T::ZRPOS, 0));
-    desk.say(&[CANCEL, PROMPT].concat());
+    desk.say(&[CANCEL, CANCEL, PROMPT].concat());
+    desk.now += 900_000;
+    desk.take();
     desk.say(&sent[500..]);
     assert_eq!(desk.wait(), b"\x03");
     desk.say(b"^C\r\nready> ");
