@@ -26,6 +26,8 @@ pub enum Break {
     ReadFails,
     /// It says that the file has ended, as a caller's own source may.
     EndsEarly,
+    /// It has nothing for so many reads.
+    Pauses(u32),
 }
 
 /// How our sender is given its files.
@@ -128,7 +130,11 @@ impl Source for Breakable {
 
     fn read(&mut self, offset: u64) -> Result<Chunk<'_>, Error> {
         match self.broken.get() {
-            None => self.files.read(offset),
+            None | Some(Break::Pauses(0)) => self.files.read(offset),
+            Some(Break::Pauses(reads)) => {
+                self.broken.set(Some(Break::Pauses(reads - 1)));
+                Ok(Chunk::Later)
+            }
             Some(Break::ReadFails) => Err(ErrorKind::File.into()),
             Some(Break::EndsEarly) => Ok(Chunk::End),
         }

@@ -1,10 +1,11 @@
 //! Our own ends. Each claim that they make is checked at the moment they make it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::rc::Rc;
 
 use crate::originals::Originals;
+use crate::scenario::Caller;
 use crate::shelf::Shelf;
 use crate::support::*;
 use crate::transcript::{Deed, Recorder};
@@ -18,6 +19,8 @@ pub struct World {
     pub shelf: Shelf,
     pub recorder: Recorder,
     pub claims: RefCell<Vec<Claim>>,
+    /// Our receiver's caller has just said "later" to an offer.
+    pub is_answer_owed: Cell<bool>,
 }
 
 /// What one of our ends said of a file.
@@ -42,19 +45,53 @@ impl Claim {
     }
 }
 
-pub fn start(role: Role, options: &Options, world: &Rc<World>) -> Box<dyn Session> {
-    let witness = Witness { role, world: world.clone(), open: None };
-    match role {
-        Role::Sender => Box::new(Sender::new(options, world.originals.source(), witness)),
-        Role::Receiver => {
-            Box::new(Receiver::new(options, Converting::new(world.shelf.clone(), options), witness))
-        }
+/// A session, and the memory that was lent to it.
+pub struct Ours {
+    pub session: Box<dyn Session>,
+    /// It is dropped after the session.
+    _room: Room,
+}
+
+/// Memory that is lent for ever but given back all the same, since millions of sessions need some.
+struct Room(*mut [u8]);
+
+impl Drop for Room {
+    fn drop(&mut self) {
+        // SAFETY: it came from a box, and the session that borrowed it is gone.
+        drop(unsafe { Box::from_raw(self.0) });
     }
+}
+
+pub fn start(role: Role, options: &Options, caller: Caller, world: &Rc<World>) -> Ours {
+    let witness = Witness { role, caller, world: world.clone(), open: None, offers: 0 };
+    let room = Room(Box::into_raw(vec![0; caller.room.unwrap_or(0)].into_boxed_slice()));
+    macro_rules! with_room {
+        ($session:expr) => {{
+            #[allow(unused_mut, reason = "the small build takes no room")]
+            let mut session = Box::new($session);
+            #[cfg(feature = "full")]
+            if caller.room.is_some() {
+                // SAFETY: only this session gets it, and `Ours` keeps it for as long.
+                session.use_room(unsafe { &mut *room.0 }).unwrap();
+            }
+            session
+        }};
+    }
+    let session: Box<dyn Session> = match role {
+        Role::Sender => with_room!(Sender::new(options, world.originals.source(), witness)),
+        Role::Receiver => {
+            let sink = Converting::new(world.shelf.clone(), options);
+            with_room!(Receiver::new(options, sink, witness))
+        }
+    };
+    Ours { session, _room: room }
 }
 
 struct Witness {
     role: Role,
+    caller: Caller,
     world: Rc<World>,
+    offers: u32,
     /// The open file's place among the claims.
     open: Option<usize>,
 }
@@ -64,7 +101,7 @@ impl Witness {
         self.world.recorder.record(self.role, || Deed::Note(text.to_string()));
     }
 
-    fn begin(&mut self, name: &[u8]) {
+    fn begin(&mut self, name: &[u8]) -> Reply {
         self.note(format_args!("{OFFER}{}", Printable(name)));
         let mut claims = self.world.claims.borrow_mut();
         assert!(self.open.replace(claims.len()).is_none(), "an offer while a file is open");
@@ -78,10 +115,19 @@ impl Witness {
             was_in_part: false,
             moment: 0,
         });
+        self.offers += 1;
+        if self.role == Role::Sender
+            || self.caller.hesitates.is_none()
+            || self.offers.is_multiple_of(2)
+        {
+            return Reply::Continue;
+        }
+        self.world.is_answer_owed.set(true);
+        Reply::Later
     }
 
     fn finish(&mut self, outcome: Outcome, verified: bool, resumed_at: u64) {
-        let World { originals, shelf, recorder, claims } = &*self.world;
+        let World { originals, shelf, recorder, claims, .. } = &*self.world;
         let claim = &mut claims.borrow_mut()[self.open.take().expect("an outcome with no offer")];
         let is_right = |data: &[u8]| originals.is(&claim.name, data);
         claim.was_stored = shelf.has_whole(&claim.name, is_right);
@@ -106,13 +152,17 @@ impl Witness {
 impl Observer for Witness {
     fn event(&mut self, event: Event<'_>) -> Reply {
         match event {
-            Event::Offer(offer) => self.begin(offer.info.name),
+            Event::Offer(offer) => return self.begin(offer.info.name),
             Event::Finished { outcome, verified, resumed_at, .. } => {
                 self.finish(*outcome, verified, resumed_at);
             }
             _ => {}
         }
         Reply::Continue
+    }
+
+    fn may_skip_offers(&self) -> bool {
+        self.caller.may_skip
     }
 
     fn decision(&mut self, what_and_why: fmt::Arguments<'_>) {

@@ -1,7 +1,7 @@
 //! What must hold in every session.
 
 use crate::blind::{self, BlindSpot};
-use crate::originals::{Change, Medium};
+use crate::originals::{Break, Change, Medium};
 use crate::ours::Claim;
 use crate::peers::Program;
 use crate::scenario::{FULL, Mishap, Part, Scenario};
@@ -123,9 +123,10 @@ fn must_complete(scenario: &Scenario) -> bool {
             && uses_crc32(scenario));
     match scenario.mishap {
         Mishap::None | Mishap::SourceChanges(Change::Grows) if scenario.noise == 0.0 => true,
-        Mishap::None | Mishap::Stall(..) | Mishap::ConsoleText(..) => {
-            is_ours && can_mend && scenario.noise <= 1e-3
-        }
+        Mishap::None
+        | Mishap::Stall(..)
+        | Mishap::ConsoleText(..)
+        | Mishap::SourceBreaks(Break::Pauses(_)) => is_ours && can_mend && scenario.noise <= 1e-3,
         _ => false,
     }
 }

@@ -15,8 +15,19 @@ pub const FULL: bool = cfg!(feature = "full");
 
 #[derive(Clone, Copy, Debug)]
 pub enum Party {
-    Ours(Options),
+    Ours(Options, Caller),
     Stranger(Program, Switches),
+}
+
+/// How the program that runs one of our ends behaves.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Caller {
+    /// At a sender: it may skip an offer, so none can run ahead.
+    pub may_skip: bool,
+    /// At a receiver: it takes so long over every other offer.
+    pub hesitates: Option<Duration>,
+    /// The memory that it lends for selective resend, instead of the heap's.
+    pub room: Option<usize>,
 }
 
 /// What befalls a session, beside the line's own faults.
@@ -123,7 +134,7 @@ impl Scenario {
     }
 
     pub fn options(&self, role: Role) -> Option<Options> {
-        if let Party::Ours(options) = self.party(role) { Some(options) } else { None }
+        if let Party::Ours(options, _) = self.party(role) { Some(options) } else { None }
     }
 
     pub fn program(&self, role: Role) -> Option<Program> {
@@ -206,9 +217,10 @@ impl Scenario {
         // Only a size shows that an end is early.
         self.medium = Medium::Memory;
         match self.sender {
-            Party::Ours(_) => {
-                Mishap::SourceBreaks(pick(random, &[Break::ReadFails, Break::EndsEarly]))
-            }
+            Party::Ours(..) => Mishap::SourceBreaks(pick(
+                random,
+                &[Break::ReadFails, Break::EndsEarly, Break::Pauses(3), Break::Pauses(200)],
+            )),
             Party::Stranger(..) => Mishap::None,
         }
     }
@@ -224,7 +236,7 @@ impl Scenario {
         }
         self.part = Some(if is_other { Part::Other(length) } else { Part::Prefix(length) });
         match &mut self.sender {
-            Party::Ours(options) => {
+            Party::Ours(options, _) => {
                 options.resume = true;
                 if options.compress == Compress::Lzw {
                     options.compress = Compress::None;
@@ -245,9 +257,12 @@ fn parties(random: &mut Rng) -> (Party, Party) {
     };
     let mut sending = settings(random, Role::Sender);
     let receiving = settings(random, Role::Receiver);
-    match random.u8(..10) {
-        0..4 => (Party::Ours(sending), Party::Ours(receiving)),
-        4..8 => {
+    let [giver, taker] = [caller(random), caller(random)];
+    match random.u8(..11) {
+        0..2 => (Party::Ours(sending, giver), Party::Ours(receiving, taker)),
+        // Most settings rule the numbered stream out.
+        2..5 => (Party::Ours(untuned(sending), giver), Party::Ours(untuned(receiving), taker)),
+        5..9 => {
             let programs = [
                 Lrzsz,
                 Lrzsz,
@@ -264,13 +279,28 @@ fn parties(random: &mut Rng) -> (Party, Party) {
             // No other program takes holes, or subpackets that are longer than the standard's.
             sending.sparse = false;
             sending.subpacket = sending.subpacket.min(1024);
-            (Party::Ours(sending), Party::Stranger(pick(random, &programs), switches))
+            (Party::Ours(sending, giver), Party::Stranger(pick(random, &programs), switches))
         }
         _ => {
             let programs = [Lrzsz, Lrzsz, Lrzsz, Omen300, Omen348, Qodem, Synchronet, Device];
-            (Party::Stranger(pick(random, &programs), switches), Party::Ours(receiving))
+            (Party::Stranger(pick(random, &programs), switches), Party::Ours(receiving, taker))
         }
     }
+}
+
+fn caller(random: &mut Rng) -> Caller {
+    Caller {
+        may_skip: one_in(random, 4),
+        hesitates: one_in(random, 8).then(|| seconds(pick(random, &[0.01, 0.7, 4.0]))),
+        room: (FULL && one_in(random, 5)).then(|| pick(random, &[0, 8 << 10, 8 << 10, 20 << 10])),
+    }
+}
+
+fn untuned(drawn: Options) -> Options {
+    options(|options| {
+        options.escape = drawn.escape;
+        options.deflate = drawn.deflate;
+    })
 }
 
 fn settings(random: &mut Rng, role: Role) -> Options {
@@ -321,7 +351,8 @@ fn files(random: &mut Rng) -> Vec<Vec<u8>> {
         40..52 => (1, 8000),
         52 => (1, 30_000),
         53..63 => (random.usize(1..4), 2),
-        63..90 => (random.usize(2..4), 1400),
+        63..86 => (random.usize(2..4), 1400),
+        86 => (random.usize(30..70), 400),
         _ => (random.usize(5..20), 200),
     };
     (0..count).map(|_| file(random, longest)).collect()
@@ -366,14 +397,14 @@ fn line(random: &mut Rng, noise: f64) -> Line {
 impl fmt::Display for Party {
     /// Of our options, only those that differ from the default.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let options = match self {
-            Self::Ours(options) => format!("{options:?}"),
+        let (options, caller) = match self {
+            Self::Ours(options, caller) => (format!("{options:?}"), caller),
             Self::Stranger(program, switches) => return write!(f, "{program:?}, {switches:?}"),
         };
         let default = format!("{:?}", Options::default());
         let is_set = |field: &&str| !default.split(", ").any(|usual| usual == *field);
         let fields = options.split(", ").filter(is_set).filter(|field| field.contains(": "));
-        write!(f, "ours; {}", fields.collect::<Vec<_>>().join(", "))
+        write!(f, "ours, {caller:?}; {}", fields.collect::<Vec<_>>().join(", "))
     }
 }
 

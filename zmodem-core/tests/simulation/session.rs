@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use crate::originals::Originals;
-use crate::ours::World;
+use crate::ours::{Ours, World};
 use crate::scenario::{Mishap, Part, Scenario};
 use crate::shelf::Shelf;
 use crate::station::{Running, Station};
@@ -59,7 +59,13 @@ impl<'a> Play<'a> {
             shelf.forbid_rewinds();
         }
         let originals = Originals::new(&scenario.files, scenario.medium);
-        let world = Rc::new(World { originals, shelf, recorder, claims: Default::default() });
+        let world = Rc::new(World {
+            originals,
+            shelf,
+            recorder,
+            claims: Default::default(),
+            is_answer_owed: Default::default(),
+        });
         let sender = Station::new(Role::Sender, scenario.sender, &world);
         let mut receiver = Station::new(Role::Receiver, scenario.receiver, &world);
         if let Mishap::Overflow { size, rate } = scenario.mishap {
@@ -102,7 +108,7 @@ impl<'a> Play<'a> {
     }
 
     fn with_session(&mut self, role: Role, act: impl FnOnce(&mut dyn Session)) {
-        if let Running::Ours(session) = &mut self.station(role).running {
+        if let Running::Ours(Ours { session, .. }) = &mut self.station(role).running {
             act(&mut **session);
         }
     }
@@ -139,7 +145,7 @@ impl<'a> Play<'a> {
     fn note_results(&self) {
         for (role, station) in [(Role::Sender, &self.sender), (Role::Receiver, &self.receiver)] {
             let result = || match &station.running {
-                Running::Ours(session) => {
+                Running::Ours(Ours { session, .. }) => {
                     let result = session.result().map(|result| result.map_err(|it| it.to_string()));
                     format!("result: {result:?}")
                 }

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use zmodem_core::sim::End;
 
-use crate::ours::{self, World};
+use crate::ours::{self, Ours, World};
 use crate::peers::Process;
-use crate::scenario::Party;
+use crate::scenario::{Caller, Party};
 use crate::support::*;
 use crate::transcript::Deed;
 
@@ -22,7 +22,7 @@ const CONSOLE_LINES: [&[u8]; 5] = [
 const BETWEEN_LINES: Duration = Duration::from_millis(70);
 
 pub enum Running {
-    Ours(Box<dyn Session>),
+    Ours(Ours),
     Stranger(Process),
     /// The program starts, or starts again, at this time.
     Awaited(Instant),
@@ -59,6 +59,8 @@ pub struct Station {
     console: (u32, Instant),
     /// Echoes and lines that wait for the line.
     chatter: Vec<u8>,
+    /// When the caller answers the offer to which it said "later".
+    answer_due: Option<Instant>,
 }
 
 fn after(now: Instant, span: Duration) -> Instant {
@@ -76,6 +78,7 @@ impl Station {
             echoes: 0,
             console: (0, Instant::default()),
             chatter: Vec::new(),
+            answer_due: None,
         };
         station.start();
         station
@@ -110,7 +113,7 @@ impl Station {
     /// Whether the program ended well, once it has ended of its own accord.
     pub fn succeeded(&self) -> Option<bool> {
         match &self.running {
-            Running::Ours(session) => session.result().map(|result| result.is_ok()),
+            Running::Ours(Ours { session, .. }) => session.result().map(|result| result.is_ok()),
             Running::Stranger(process) => process.succeeded(),
             Running::Awaited(_) | Running::Nothing => None,
         }
@@ -118,13 +121,15 @@ impl Station {
 
     /// Whether one of our sessions has yet to end here.
     pub fn keeps_us_busy(&self) -> bool {
-        matches!(self.party, Party::Ours(_)) && !self.has_ended()
+        matches!(self.party, Party::Ours(..)) && !self.has_ended()
     }
 
     fn start(&mut self) {
         let World { originals, shelf, .. } = &*self.world;
         self.running = match (self.party, self.role) {
-            (Party::Ours(options), role) => Running::Ours(ours::start(role, &options, &self.world)),
+            (Party::Ours(options, caller), role) => {
+                Running::Ours(ours::start(role, &options, caller, &self.world))
+            }
             (Party::Stranger(program, switches), Role::Sender) => {
                 Running::Stranger(program.send(switches, originals.files.clone()))
             }
@@ -134,7 +139,26 @@ impl Station {
         };
     }
 
+    fn answer_in_time(&mut self, now: Instant) {
+        let (Role::Receiver, Party::Ours(_, Caller { hesitates: Some(delay), .. })) =
+            (self.role, self.party)
+        else {
+            return;
+        };
+        if self.world.is_answer_owed.take() {
+            self.answer_due = Some(after(now, delay));
+        }
+        if self.answer_due.take_if(|due| *due <= now).is_some()
+            && let Running::Ours(Ours { session, .. }) = &mut self.running
+        {
+            self.world.recorder.record(self.role, || Deed::Note("its caller accepts".into()));
+            // The offer may be gone by now.
+            let _ = session.reply(Reply::Continue);
+        }
+    }
+
     fn run_timers(&mut self, now: Instant) {
+        self.answer_in_time(now);
         if matches!(self.running, Running::Awaited(due) if due <= now) {
             self.world.recorder.record(self.role, || Deed::Note("starts again".into()));
             self.start();
@@ -161,7 +185,7 @@ impl End for Station {
             self.world.recorder.record(self.role, || Deed::Heard(heard.into()));
         }
         match &mut self.running {
-            Running::Ours(session) => session.feed(now, heard),
+            Running::Ours(Ours { session, .. }) => session.feed(now, heard),
             Running::Stranger(process) => process.hear(now, heard),
             Running::Awaited(_) | Running::Nothing => 0,
         };
@@ -177,7 +201,7 @@ impl End for Station {
         }
         let room = &mut output[chattered..];
         let count = match &mut self.running {
-            Running::Ours(session) => session.take_output(now, room),
+            Running::Ours(Ours { session, .. }) => session.take_output(now, room),
             Running::Stranger(process) => process.speak(now, room),
             Running::Awaited(_) | Running::Nothing => 0,
         };
@@ -189,20 +213,19 @@ impl End for Station {
 
     fn due(&self) -> Option<Instant> {
         let program = match &self.running {
-            Running::Ours(session) => session.deadline(),
+            Running::Ours(Ours { session, .. }) => session.deadline(),
             Running::Stranger(process) => process.due(),
             Running::Awaited(due) => Some(*due),
             Running::Nothing => None,
         };
-        match self.console {
-            (0, _) => program,
-            (_, line) => Some(program.map_or(line, |program| program.min(line))),
-        }
+        let line = (self.console.0 != 0).then_some(self.console.1);
+        let owed = self.world.is_answer_owed.get().then(Instant::default);
+        [program, line, self.answer_due, owed].into_iter().flatten().min()
     }
 
     fn hang_up(&mut self) {
         match &mut self.running {
-            Running::Ours(session) => session.disconnect(ErrorKind::Closed.into()),
+            Running::Ours(Ours { session, .. }) => session.disconnect(ErrorKind::Closed.into()),
             Running::Stranger(process) => process.hang_up(),
             Running::Awaited(_) | Running::Nothing => self.running = Running::Nothing,
         }
@@ -210,7 +233,7 @@ impl End for Station {
 
     fn has_ended(&self) -> bool {
         match &self.running {
-            Running::Ours(session) => session.result().is_some(),
+            Running::Ours(Ours { session, .. }) => session.result().is_some(),
             Running::Stranger(process) => process.has_ended(),
             Running::Awaited(_) => false,
             Running::Nothing => true,

@@ -82,7 +82,8 @@ impl Reader {
     fn piece(&mut self, token: Token) -> Piece {
         match (token, self.frame.take()) {
             (Token::Header(header), _) => {
-                self.frame = Some(header).filter(|header| header.has_subpackets());
+                self.frame = Some(header)
+                    .filter(|header| header.has_subpackets() || T(header.kind) == T::ZSEQ);
                 self.offset = header.value;
                 Piece::Header(header)
             }
@@ -206,6 +207,14 @@ pub fn describe(piece: &Piece) -> String {
         }
         Piece::Subpacket { frame, offset, data, end, .. } if frame.kind == wire::ZDATA => {
             format!("  {offset}..{} {}", u64::from(*offset) + data.len() as u64, end_name(*end))
+        }
+        Piece::Subpacket { frame, data, end, .. } if T(frame.kind) == T::ZSEQ => {
+            format!(
+                "  {} bytes from {:02x?} {}",
+                data.len(),
+                &data[..data.len().min(3)],
+                end_name(*end)
+            )
         }
         Piece::Subpacket { data, end, .. } => {
             let start = &data[..data.len().min(12)];
