@@ -1,4 +1,4 @@
-"""Goodput on a 115200-baud line: clean, noisy and far, with small files, and with data that shrinks."""
+"""Goodput at 115200 baud: clean, noisy and far, with small files, and with data that shrinks."""
 
 import dataclasses
 import shutil

@@ -47,6 +47,7 @@ fn a_receiver_that_goes_silent_after_zrpos_is_given_one_more_timeout_for_the_lin
         sender.say(&hex(T::ZRPOS, 0));
         // The first probe's silence is waited out, and then the rest goes.
         while sender.session.observer().progress.last().unwrap().sent < 2 << 20 {
+            assert!(sender.session.result().is_none());
             sender.wait(0.1);
         }
         let began = sender.elapsed();
