@@ -61,7 +61,7 @@ fn send(random: &mut Rng, image: &[u8], mut run: impl FnMut(&mut dyn End)) -> bo
     use Program::*;
     let programs = [Lrzsz, Lrzsz, Lrzsz, Omen300, Omen348, Qodem, Synchronet, Device];
     if let Some(program) = programs.get(random.usize(..programs.len() + 3)) {
-        let mut switches = Switches { escape: random.bool(), ..Switches::default() };
+        let mut switches = Switches { escape: random.bool(), ..Switches::NONE };
         switches.crc16 = random.u8(..4) == 0;
         switches.window = (random.u8(..4) == 0).then_some(1024);
         if number("SEED").is_some() {

@@ -44,10 +44,7 @@ fn a_clean_line_pays_little_for_adapting() {
             });
             // A numbered stream has more framing, and learns that a line is too wide for its room.
             let most = if extension { plain * 1.015 + 2.0 * round_trip } else { plain * 1.007 };
-            assert!(
-                adapting < most,
-                "{rate} B/s, {round_trip} s: {adapting} against {plain}"
-            );
+            assert!(adapting < most, "{rate} B/s, {round_trip} s: {adapting} against {plain}");
         }
     }
 }
