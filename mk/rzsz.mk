@@ -1,7 +1,8 @@
 # sz, rz and their other names.
 
 RZSZ = $(CARGO_TARGET_DIR)/rzsz/zmodem-rzsz
-AS_RZSZ := -q --profile rzsz -p zmodem-rzsz
+# A panic aborts, so tables for unwinding would only take room. No profile can leave them out.
+AS_RZSZ := -q --profile rzsz -p zmodem-rzsz --config 'build.rustflags=["-Cforce-unwind-tables=no"]'
 BINDIR ?= $(PREFIX)/bin
 MANDIR ?= $(PREFIX)/share/man
 

@@ -7,7 +7,7 @@ from harness import ROOT, ZRECV, ZSEND, noise
 
 from bench.speed import MIB, RZ, SIZE, SZ, _faster, _medians, _run_once
 
-OURS = [str(ROOT / "build/rzsz/sz")], [str(ROOT / "build/rzsz/rz")]
+OURS = [str(ROOT / "build/rzsz/sz"), "-q"], [str(ROOT / "build/rzsz/rz"), "-q"]
 # Two runs of one program differ by this much.
 AS_FAST = 0.95
 

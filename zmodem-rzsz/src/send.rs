@@ -12,8 +12,8 @@ use rustix::fs::{Access, OFlags, access, fcntl_getfl};
 use rustix::stdio::{stdin, stdout};
 use zmodem_core::files::FileSource;
 use zmodem_core::{
-    Check, Error, ErrorKind, Event, Existing, FileInfo, Options, Outcome, Printable, Protocol,
-    Reply, Role, Sender,
+    Check, Error, ErrorKind, Event, Existing, FileInfo, Observer, Options, Outcome, Printable,
+    Protocol, Reply, Role, Sender,
 };
 
 use crate::line::Line;
@@ -169,7 +169,7 @@ impl Sending<'_> {
         }
         // Files finish in the order in which they were added.
         let mut unfinished = paths.iter();
-        let observer = |event: Event<'_>| {
+        let observer = Listener(|event: Event<'_>| {
             self.report.event(event);
             if let Event::Finished { outcome, .. } = event
                 && let Some(path) = unfinished.next()
@@ -181,10 +181,23 @@ impl Sending<'_> {
                 self.report.problem(&format!("cannot remove {}: {}", shown(path), reason(cause)));
                 self.has_left_out = true;
             }
-            Reply::Continue
-        };
+        });
         let mut sender = Sender::new(&options(self.settings), source, observer);
         Ok(self.line.run(&mut sender, self.report))
+    }
+}
+
+/// An observer that never skips a file, so that small ones can go without a wait between them.
+struct Listener<F>(F);
+
+impl<F: FnMut(Event<'_>)> Observer for Listener<F> {
+    fn event(&mut self, event: Event<'_>) -> Reply {
+        (self.0)(event);
+        Reply::Continue
+    }
+
+    fn may_skip_offers(&self) -> bool {
+        false
     }
 }
 
