@@ -8,9 +8,10 @@ import os
 import re
 import signal
 import sys
+import time
 
 import pytest
-from harness import noise
+from harness import ROOT, ZRECV, ZSEND, noise
 from terminal.rig import COMMAND, EXAMPLE, SHELLS, at_prompt
 
 ROUNDS = int(os.environ.get("TERMINAL_ROUNDS", "0"))
@@ -28,6 +29,11 @@ CONTENTS = {
 # A shell that gets these only complains.
 HARMLESS = ["text", "one_line"]
 TERMINALS = {"example": EXAMPLE, "command": COMMAND}
+# Our own sender and receiver, for each of the terminals.
+OURS = {
+    "example": [f"{ROOT}/build/tests/rzsz/{name}" for name in ("sz", "rz")],
+    "command": [*ZSEND, *ZRECV],
+}
 PROGRESS = rb"big:? +\d"
 # A hop that joins what the far end writes into pieces of its own, as ssh and telnet do.
 HOP = """
@@ -156,3 +162,26 @@ def test_an_upload_whose_rz_is_killed(folders, content, terminal, shell):
                 user.type(b"\x03")
             assert re.fullmatch(rb"(rz: .*)?", expect_failure(user, b""))
             (folders[0] / "big").unlink(missing_ok=True)
+
+
+@pytest.mark.parametrize("is_signalled", [False, True], ids=["cancelled", "signalled"])
+@pytest.mark.parametrize("is_upload", [False, True], ids=["download", "upload"])
+@cases(["many_codes", "binary"])
+def test_a_transfer_with_our_own_program(
+    folders, content, terminal, shell, is_upload, is_signalled
+):
+    source, target = folders[::-1] if is_upload else folders
+    write_big(source, content)
+    program = OURS[terminal][is_upload].encode() + (b"" if is_upload else b" big")
+    with at_prompt(TERMINALS[terminal], folders, shell) as user:
+        for _ in rounds(target):
+            start(user, noting_pid(program), b"big\r" if is_upload else b"y")
+            limit = time.monotonic() + 30
+            while not any(part.stat().st_size for part in target.glob("*.zmpart")):
+                assert not user.sees(b"failed", 0.01) and time.monotonic() < limit
+            if is_signalled:
+                os.kill(int((folders[0] / "pid").read_text()), signal.SIGTERM)
+            else:
+                user.type(b"\x03")
+            said = expect_failure(user, b"cancelled")
+            assert re.fullmatch(rb"((sz|rz|zsend|zrecv): [ -~]*\s*)*", said)

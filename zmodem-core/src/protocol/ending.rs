@@ -31,6 +31,8 @@
 
 use super::dialect::BUILD;
 use super::drain::{Drain, Held, Verdict};
+#[cfg(feature = "full")]
+use super::numbered::format::POSITION_LEN as POLL_LEN;
 use super::outbox::Outbox;
 use super::{Cx, Side};
 use crate::error::{Error, ErrorKind};
@@ -89,6 +91,7 @@ enum Stage {
     /// The receiver's ZFIN, which gets "OO" (11.8).
     SigningOff(Drain),
     /// The end of the sender's stream. A ZRPOS makes it send one ZCRCW subpacket and wait (8.2).
+    /// A numbered stream halts for lack of reports instead, with a poll.
     Halting {
         drain_wait: Wait,
     },
@@ -321,6 +324,10 @@ impl Ending {
     fn take_stream(&mut self, byte: u8, drain_wait: Wait, line: &mut Line<'_>) {
         let drain = match line.decoder.decode(&[byte], line.buffer).1 {
             Some(Token::Subpacket { end: FrameEnd::ZCRCW, .. }) => Drain::of_stream(false),
+            #[cfg(feature = "full")]
+            Some(Token::Subpacket { end: FrameEnd::ZCRCE, len: POLL_LEN }) => {
+                Drain::of_stream(false)
+            }
             Some(Token::Header(header))
                 if matches!(header.kind, FrameType::ZEOF | FrameType::ZFIN) =>
             {

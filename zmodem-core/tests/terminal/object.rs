@@ -1,5 +1,7 @@
 //! The `Terminal`, on a virtual clock.
 
+use std::collections::VecDeque;
+
 use zmodem_core::terminal::{Host, State, Terminal};
 
 use crate::support::*;
@@ -269,6 +271,67 @@ fn a_shells_echo_of_an_upload_is_not_shown_though_it_comes_late() {
     assert_eq!(desk.wait(), b"\x03");
     desk.say(b"^C\r\nready> ");
     desk.shows(b"[Upload?][PeerCancelled]ready> ");
+}
+
+/// Runs a transfer with our own program, whose output is `lag` steps late and is followed by a
+/// prompt. At step `stop`, one end cancels. Returns the seconds from then until text is shown again.
+fn cancel_between_ours(
+    desk: &mut Desk,
+    far: &mut dyn Session,
+    near: impl Session + 'static,
+    (lag, stop, is_by_far_end): (usize, usize, bool),
+) -> f64 {
+    const STEP: u64 = 10_000;
+    let mut line = VecDeque::from(vec![Vec::new(); lag]);
+    let mut near = Some(near);
+    let mut has_left = false;
+    for step in 0..3000 {
+        let (now, mut output) = (Instant::from_micros(desk.now), [0; 115]);
+        let count = far.take_output(now, &mut output);
+        let is_leaving = far.result().is_some() && !std::mem::replace(&mut has_left, true);
+        line.push_back([&output[..count], if is_leaving { PROMPT } else { b"" }].concat());
+        line.pop_front().iter().filter(|read| !read.is_empty()).for_each(|read| desk.feed(read));
+        if matches!(desk.terminal.state(), State::Question(_)) {
+            desk.accept(near.take().unwrap()).unwrap();
+        }
+        if step == stop && is_by_far_end {
+            far.cancel();
+        } else if step == stop {
+            desk.cancel();
+        }
+        let count = desk.terminal.take_output(&mut desk.window, now, &mut output);
+        let used = far.feed(now, &output[..count]);
+        assert!(!output[used..count].contains(&0x03), "the shell was interrupted");
+        if has_left && desk.terminal.state() == State::Text && line.iter().all(Vec::is_empty) {
+            return ((step - stop) as u64 * STEP) as f64 / 1e6;
+        }
+        desk.now += STEP;
+    }
+    panic!("the transfer does not end");
+}
+
+#[test]
+fn a_numbered_stream_that_either_end_cancels_leaves_only_the_prompt_and_soon() {
+    let files = [text_log(900_000), noise(90_000, 1), b"\x1b[2J\r\nready> ".repeat(9000)];
+    for (case, stop) in (60..156).enumerate() {
+        let (is_download, is_by_far_end) = (case & 1 != 0, case & 2 != 0);
+        let plan = (if case & 4 != 0 { 10 } else { 0 }, stop, is_by_far_end);
+        let settings = options(|options| {
+            options.invite = false;
+            // What deflates this well would be over before the cancel.
+            options.deflate = case % 3 == 0;
+        });
+        let mut sender = Sender::new(&settings, source(&[&files[case % 3]]), ());
+        let mut desk = Desk::default();
+        let took = match is_download {
+            true => cancel_between_ours(&mut desk, &mut sender, receiver(), plan),
+            false => cancel_between_ours(&mut desk, &mut receiver(), sender, plan),
+        };
+        let question = if is_download { "Download" } else { "Upload" };
+        let end = if is_by_far_end { "PeerCancelled" } else { "Cancelled" };
+        desk.shows(format!("[{question}?][{end}]ready> ").as_bytes());
+        assert!(took < 3.0, "case {case} took {took} s");
+    }
 }
 
 #[test]
