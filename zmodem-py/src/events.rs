@@ -7,6 +7,7 @@ use zmodem_core::{Event, NotResumed, Observer, Outcome, Reply, SkipReason};
 
 use crate::errors::{Cause, cause, hold};
 use crate::files::Handover;
+use crate::gate::Gate;
 use crate::options::{EXISTING, name_of};
 use crate::wire::Info;
 
@@ -81,6 +82,9 @@ pub struct Queue {
     pub watched: bool,
     /// Python answers the events that take an answer.
     pub answered: bool,
+    /// Python may skip a file when it hears of it.
+    pub may_skip: bool,
+    pub gate: Gate,
     /// The number of the latest file.
     pub files: u32,
     pub retries: u32,
@@ -90,12 +94,18 @@ pub struct Queue {
 }
 
 impl Queue {
+    pub fn take(&mut self) -> Vec<Queued> {
+        self.gate.set_shut(false);
+        std::mem::take(&mut self.events)
+    }
+
     fn describe(&mut self, event: Event<'_>) -> Option<Queued> {
         let text = |text: &[u8]| Some(Fields::Text { text: text.to_vec() });
         Some(match event {
             Event::Offer(offer) => {
                 self.files = self.files.wrapping_add(1);
                 self.retries = 0;
+                self.gate.set_shut(self.may_skip);
                 let fields = Fields::Offer {
                     info: Info::from(&offer.info),
                     text: offer.text,
@@ -171,6 +181,10 @@ impl Observer for Queue {
         let described = self.describe(event);
         self.events.extend(described);
         if self.answered { Reply::Later } else { Reply::Continue }
+    }
+
+    fn may_skip_offers(&self) -> bool {
+        self.may_skip
     }
 
     fn decision(&mut self, what_and_why: fmt::Arguments<'_>) {

@@ -8,6 +8,7 @@ mod descriptors;
 mod errors;
 mod events;
 mod files;
+mod gate;
 mod link;
 mod options;
 mod pauses;

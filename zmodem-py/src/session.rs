@@ -18,6 +18,7 @@ use zmodem_core::{
 use crate::errors::{Cause, cause, exception, release};
 use crate::events::{Queue, Queued};
 use crate::files::{self, AnySink, Reader};
+use crate::gate::Gated;
 use crate::options::{self, named};
 use crate::pauses::one_frame;
 use crate::wire::Info;
@@ -27,7 +28,7 @@ const REPLIES: &[(&str, Reply)] =
     &[("continue", Reply::Continue), ("skip", Reply::Skip), ("cancel", Reply::Cancel)];
 
 pub enum Machine {
-    Sender(Box<Sender<Compressing<FileSource>, Queue>>),
+    Sender(Box<Sender<Gated<Compressing<FileSource>>, Queue>>),
     Receiver(Box<Receiver<Converting<AnySink>, Queue>>),
     Zterm(Box<Zterm<Queue>>),
 }
@@ -57,7 +58,7 @@ impl Machine {
     fn source(&mut self) -> Result<&mut FileSource, Error> {
         match self {
             Self::Sender(sender) if zmodem_core::Session::result(&**sender).is_none() => {
-                Ok(sender.source_mut().inner_mut())
+                Ok(sender.source_mut().source.inner_mut())
             }
             _ => Err(Error::from(ErrorKind::WrongState).with_detail("it has ended")),
         }
@@ -123,8 +124,10 @@ impl Session {
 impl Session {
     #[staticmethod]
     fn sender(options: &Bound<'_, PyDict>) -> PyResult<Self> {
-        let source = Compressing::new(FileSource::new());
-        let sender = Sender::new(&checked(options, Role::Sender)?, source, Queue::default());
+        let queue = Queue::default();
+        let source =
+            Gated { source: Compressing::new(FileSource::new()), gate: queue.gate.clone() };
+        let sender = Sender::new(&checked(options, Role::Sender)?, source, queue);
         Ok(Self::new(Machine::Sender(sender.into())))
     }
 
@@ -150,11 +153,12 @@ impl Session {
         Ok(Self::new(Machine::Zterm(zterm.into())))
     }
 
-    fn watch(&self, py: Python<'_>, watched: bool, answered: bool) -> PyResult<()> {
+    fn watch(&self, py: Python<'_>, watched: bool, answered: bool, may_skip: bool) -> PyResult<()> {
         self.with(py, |machine| {
             let queue = machine.queue();
             queue.watched = watched;
             queue.answered = answered;
+            queue.may_skip = may_skip;
             Ok(())
         })
     }
@@ -257,7 +261,7 @@ impl Session {
     }
 
     fn take_events(&self, py: Python<'_>) -> PyResult<Vec<Queued>> {
-        self.with(py, |machine| Ok(std::mem::take(&mut machine.queue().events)))
+        self.with(py, |machine| Ok(machine.queue().take()))
     }
 
     fn deadline(&self, py: Python<'_>) -> PyResult<Option<f64>> {

@@ -11,6 +11,7 @@ use zmodem_core::{Detection, FileInfo, Printable};
 
 use crate::options::{ESCAPES, name_of, named};
 
+const ZDLE: u8 = 0x18;
 const ENCODINGS: &[(&str, Encoding)] = &[
     ("bin16", Encoding::Bin16),
     ("hex", Encoding::Hex),
@@ -119,20 +120,60 @@ pub enum Fields {
 pub struct Decoder {
     decoder: wire::Decoder,
     buffer: Vec<u8>,
+    stream: Stream,
+}
+
+/// A numbered stream goes on after damage without a new header, and so must its onlooker.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stream {
+    None,
+    Open,
+    /// A damaged subpacket has just ended. Another follows, or else a header.
+    AfterDamage,
+}
+
+impl Decoder {
+    fn next_token(&mut self, input: &[u8]) -> (usize, Option<Token>) {
+        if self.stream == Stream::AfterDamage {
+            self.stream = Stream::Open;
+            if !input.starts_with(b"*") {
+                self.decoder.expect_subpacket(Encoding::Bin32);
+            }
+        }
+        let (count, token) = self.decoder.decode(input, &mut self.buffer);
+        match (token, self.stream) {
+            (Some(Token::Header(header)), _) if header.kind == FrameType::ZSEQ => {
+                self.stream = Stream::Open;
+            }
+            (Some(Token::Header(_) | Token::Cancel), _) => self.stream = Stream::None,
+            (Some(Token::Damaged(Damage::Crc)), Stream::Open) => self.stream = Stream::AfterDamage,
+            // Its CRC follows, which fails as that of an empty subpacket.
+            (Some(Token::Stray(end)), Stream::Open) => {
+                self.decoder.expect_subpacket(Encoding::Bin32);
+                self.decoder.decode(&[ZDLE, end as u8], &mut self.buffer);
+            }
+            _ => {}
+        }
+        (count, token)
+    }
 }
 
 #[pymethods]
 impl Decoder {
     #[new]
     fn new() -> Self {
-        Self { decoder: wire::Decoder::new(), buffer: vec![0; wire::MAX_SUBPACKET] }
+        Self {
+            decoder: wire::Decoder::new(),
+            buffer: vec![0; wire::MAX_SUBPACKET],
+            stream: Stream::None,
+        }
     }
 
     /// Each token's name and fields, and where in `data` it ends.
     fn feed(&mut self, data: &[u8]) -> Vec<(&'static str, Fields, usize)> {
         let (mut found, mut used) = (Vec::new(), 0);
         while used < data.len() {
-            let (count, token) = self.decoder.decode(&data[used..], &mut self.buffer);
+            let (count, token) = self.next_token(&data[used..]);
             used += count;
             let (name, fields) = match token {
                 None => continue,

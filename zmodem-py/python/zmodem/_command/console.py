@@ -182,7 +182,7 @@ class Console:
         _say(_CLEAR_LINE)
         try:
             if paths := self._answer.paths():
-                self._terminal.send(paths, **self._sending)
+                self._terminal.send(paths, **self._sending)._only_look_on()
             else:
                 self._terminal.cancel()
         except (ZmodemError, ValueError) as error:

@@ -77,7 +77,7 @@ class Transfer:
         if self._preamble is None and self._session and self._session.result:
             self._preamble = self._session.result.preamble
         self._session = session
-        session._never_wait_for_replies()
+        session._only_look_on()
         session.run(link)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:

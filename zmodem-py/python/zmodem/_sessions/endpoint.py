@@ -68,7 +68,9 @@ class Endpoint:
         self._pending = bytes(memoryview(options.get("pending") or b""))
         with public_errors():
             self._native = create(_native_options(options))
-        self._native.watch(bool(self._progress or self._observer), bool(self._observer))
+        self._is_watched = bool(self._progress or self._observer)
+        # Either callback may call `skip`.
+        self._native.watch(self._is_watched, bool(self._observer), self._is_watched)
         self._journal = journal or Journal(self._encoding)
         self._recorder = Recorder(options.get("trace"))
         self._listen()
@@ -158,10 +160,10 @@ class Endpoint:
         """Has the core tell of its decisions, if a trace or the log will take them."""
         self._native.listen(self._recorder.listener())
 
-    def _never_wait_for_replies(self) -> None:
-        """For an observer that only looks on. Every event then takes its default at once."""
+    def _only_look_on(self) -> None:
+        """For callbacks that neither answer nor skip. No event and no file then waits for them."""
         self._answers = ()
-        self._native.watch(True, False)
+        self._native.watch(self._is_watched, False, False)
 
     def _take_leftover(self) -> bytes:
         """Takes the leftover out of the result, for a link that can have it back."""

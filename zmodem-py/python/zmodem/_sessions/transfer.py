@@ -28,7 +28,15 @@ def send(link: object, files: Files, **options: Unpack[Options]) -> Result:
     A failed transfer raises a `ZmodemError`, which carries the result. Ctrl-C, or an exception in
     a callback, cancels the peer and reaches the caller.
     """
-    return Sender(files, **options).run(link)
+    return _sender(files, options).run(link)
+
+
+def _sender(files: Files, options: Options) -> Sender:
+    sender = Sender(files, **options)
+    # The caller never holds this session, so only an observer's reply could skip a file.
+    if not options.get("observer"):
+        sender._only_look_on()
+    return sender
 
 
 def receive(
@@ -55,7 +63,7 @@ async def send_async(
     reader: StreamReader, writer: StreamWriter, files: Files, **options: Unpack[Options]
 ) -> Result:
     """As `send`, over asyncio streams. Cancelling the task cancels the peer."""
-    return await Sender(files, **options).run_async(reader, writer)
+    return await _sender(files, options).run_async(reader, writer)
 
 
 async def receive_async(

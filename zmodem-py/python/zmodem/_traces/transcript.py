@@ -17,6 +17,7 @@ from typing import NamedTuple
 from ..wire import Cancel, Damaged, Decoder, FrameType, Header, Noise, Token
 from . import blocks
 from .frames import FILLER, worth_showing
+from .stream import StreamReader
 
 _EOT = 0x04
 _WORDS = {_EOT: "EOT", 0x06: "ACK", 0x15: "NAK", 0x18: "CAN"}
@@ -81,6 +82,7 @@ class Transcript:
         self._ways: dict[str, _Direction] = {}
         self._phase = _Phase.IDLE
         self._run: _Run | None = None
+        self._stream = StreamReader()
         self._counts = collections.Counter(headers=0, blocks=0, damaged=0)
 
     def add(self, time: str, arrow: str, data: bytes) -> Iterator[Entry]:
@@ -178,7 +180,10 @@ class Transcript:
                 self._phase = _Phase.ZMODEM
         elif isinstance(token, Cancel) and self._phase is _Phase.ZMODEM:
             self._phase = _Phase.IDLE
-        yield Entry(way.take_label(token.raw), way.arrow, str(token))
+        label = way.take_label(token.raw)
+        yield Entry(label, way.arrow, str(token))
+        for line in self._stream.lines(token):
+            yield Entry(label, way.arrow, f"    {line}")
 
     def _noise(self, way: _Direction, raw: bytes) -> Iterator[Entry]:
         done = 0

@@ -58,6 +58,10 @@ class FrameType(enum.IntEnum):
     ZFREECNT = 17
     ZCOMMAND = 18
     ZSTDERR = 19
+    ZSEQ = 64
+    """This and the next two are of this library's numbered stream."""
+    ZGOT = 65
+    ZSTORED = 66
 
 
 class FrameEnd(enum.IntEnum):

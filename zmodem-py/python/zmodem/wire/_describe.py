@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .._values.file_info import FileInfo
 from .._values.text import printable
+from . import _numbered
 
 # The payload length of this library's long headers: offset, the file's tag, and an extra word.
 EXTENDED = 13
@@ -17,6 +18,7 @@ _MANAGEMENT = "ZMNEWL ZMCRC ZMAPND ZMCLOB ZMNEW ZMDIFF ZMPROT ZMCHNG"
 _MANAGEMENTS = dict(enumerate(_MANAGEMENT.split(), 1))
 _TRANSPORTS = {1: "ZTLZW", 2: "ZTCRYPT", 3: "ZTRLE"}
 _ZFILE_ZF3 = {0x01: "ZCANVHDR", 0x40: "ZXSPARS"}
+_GRANT = {0x01: "RAW_FLOW_CONTROL", 0x02: "DEFLATE", 0x04: "OFFERS_AHEAD"}
 _DAMAGES = {
     "header": "CRC ERROR or a bad byte in a header",
     "crc": "CRC ERROR in a subpacket",
@@ -64,11 +66,23 @@ def _payload(name: str, value: int, offset: int, length: int | None) -> list[str
     return [f"value={offset:#x}"] if offset or name == "ZCRC" else []
 
 
+def tag_of(value: int) -> int:
+    """The file that a long header is about."""
+    return value >> 64 & 0xFF
+
+
+def _extra(name: str, word: int) -> list[str]:
+    if name != "ZRPOS" or not word:
+        return [f"extra={word:#x}"]
+    room = [f"room={word >> 24}KiB"] if word >> 24 else []
+    return [f"subpacket={word & 0xFFFF}", *room, *_bits("flags", word >> 16 & 0xFF, _GRANT)]
+
+
 def header(name: str, value: int, offset: int, encoding: str, length: int | None) -> str:
     """A header's type, its payload by name, and its form."""
-    words = [name, *_payload(name, value, offset, length)]
+    words = [name, *(_numbered.payload(name, value) or _payload(name, value, offset, length))]
     if length == EXTENDED:
-        words += [f"tag={value >> 64 & 0xFF}", f"extra={value >> 72:#x}"]
+        words += [f"tag={tag_of(value)}", *_extra(name, value >> 72)]
     size = "" if length is None else f", {length} bytes"
     return f"{' '.join(words)} [{encoding}{size}]"
 
@@ -89,6 +103,8 @@ def file(data: bytes) -> str:
 
 def subpacket(data: bytes, end: str, frame: str, offset: int | None) -> str:
     """A subpacket's end and length, and what it says unless it is a file's data."""
+    if frame == "ZSEQ":
+        return f"  {end} {_numbered.subpacket(data)}"
     start = f"  {end} {len(data)} bytes"
     if frame == "ZDATA":
         return start if offset is None else f"{start} at {offset}"
