@@ -418,3 +418,6 @@ impl Pacer {
         (ahead + self.round_trip.unwrap_or(0) * 3 / 2).min(RESPONSE_TIME) + FIRST_TURNAROUND
     }
 }
+
+#[cfg(test)]
+mod tests;
