@@ -125,8 +125,8 @@ fn a_compressed_file_can_be_read_again_from_its_start() {
 fn a_text_log_crosses_the_line_at_least_two_and_a_half_times_as_fast() {
     let data = text_log(200_000);
     let [plain, compressed] = [Compress::None, Compress::Lzw].map(|compress| {
-        let mut pair =
-            Pair::with(&[&data], serial(115_200, 0.004), |o| o.compress = compress, |_| {});
+        let sending = |o: &mut Options| (o.compress, o.deflate) = (compress, false);
+        let mut pair = Pair::with(&[&data], serial(115_200, 0.004), sending, |_| {});
         pair.delivers(&[&data]);
         pair.elapsed()
     });

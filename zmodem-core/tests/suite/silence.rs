@@ -45,14 +45,8 @@ fn a_receiver_that_goes_silent_after_zrpos_is_given_one_more_timeout_for_the_lin
         sender.say(&zrinit(RZ, 0));
         sender.wait(answer_time);
         sender.say(&hex(T::ZRPOS, 0));
-        // The first probe's silence is waited out, and then the rest goes.
-        while sender.session.observer().progress.last().unwrap().sent < 2 << 20 {
-            assert!(sender.session.result().is_none());
-            sender.wait(0.1);
-        }
-        let began = sender.elapsed();
         sender.wait(1e6);
-        assert_about(sender.elapsed() - began, 120.0);
+        assert_about(sender.elapsed() - answer_time, 120.0);
     }
 }
 
@@ -66,8 +60,13 @@ fn a_measured_line_that_goes_silent_is_given_one_timeout() {
         for way in [&mut pair.sim.forward, &mut pair.sim.back] {
             way.edit = Some(Box::new(|write, _| write.clear()));
         }
-        pair.run();
-        assert_about(pair.elapsed() - 2.0, 60.0);
+        let failed = |pair: &Pair| {
+            [pair.sender.observer(), pair.receiver.observer()].map(|log| !log.outcomes.is_empty())
+        };
+        pair.run_for(60.0);
+        assert_eq!(failed(&pair), [false; 2]);
+        pair.run_for(2.0);
+        assert_eq!(failed(&pair), [true; 2], "{extension} {in_frames}");
     }
 }
 

@@ -100,12 +100,25 @@ fn our_two_ends_mend_a_lost_or_doubled_subpacket_with_or_without_the_extension()
         .flat_map(|on| (0..12).flat_map(move |at| [(on, 0, at), (on, 2, at)]))
     {
         let line = Line { queue: 1 << 20, delay: seconds(0.1), ..Line::default() };
-        let mut pair = Pair::with(&[&data], line, |o| o.extension = extension, |_| {});
+        let mut pair = Pair::with(&[&data], line, |o| o.extension = extension, |_| {}).in_frames();
         pair.sim.forward.edit = repeat_subpacket(count, copies);
         // With the extension no stored byte is ever in doubt, so even flash will do.
         pair.disk().write_once = extension;
         pair.delivers(&[&data]);
         assert!(pair.receiver.observer().retries() > 0, "{extension} {copies} {count}");
+    }
+}
+
+#[test]
+fn a_numbered_stream_sends_a_lost_subpacket_again_and_passes_over_a_doubled_one() {
+    let data = noise(32 << 10, 1);
+    for (copies, count) in (0..12).flat_map(|at| [(0, at), (2, at)]) {
+        let mut pair = Pair::new(&[&data], serial(115_200, 0.2));
+        pair.sim.forward.line.queue = 1 << 20;
+        pair.sim.forward.edit = repeat_subpacket(count, copies);
+        pair.disk().write_once = true;
+        pair.delivers(&[&data]);
+        assert_eq!(pair.sender.observer().retries(), u32::from(copies == 0), "{copies} {count}");
     }
 }
 
@@ -175,11 +188,11 @@ fn data_that_only_looks_like_merged_subpackets_still_arrives() {
 #[test]
 fn a_zrpos_after_zeof_rewinds_the_sender() {
     let data = noise(900, 1);
-    let mut sender = sending(&[&data], |_| {});
+    let mut sender = sending(&[&data], |o| o.subpacket = 500);
     sender.say(&zrinit(RZ, 0));
     assert_eq!(sender.ask(&hex(T::ZRPOS, 0)), [(T::ZDATA, 0)]);
     assert_eq!(sender.ask(&hex(T::ZACK, 900)), [(T::ZEOF, 900)]);
-    let again = [sender.say(&hex(T::ZRPOS, 500)), sender.wait(1.0)].concat();
+    let again = [sender.say(&hex(T::ZRPOS, 500)), sender.wait(0.01)].concat();
     assert_eq!(headers(&again)[0], (T::ZDATA, 500));
     let resent = again.iter().filter_map(|frame| {
         if let Frame::Data(data, _) = frame { Some(data.clone()) } else { None }
@@ -252,7 +265,8 @@ fn a_file_that_changes_while_it_is_sent_fails_its_checksum() {
         serial(115_200, 0.004),
         &Options::default(),
         &Options::default(),
-    );
+    )
+    .in_frames();
     pair.sim.forward.edit =
         Some(Box::new(|write, at| write[0] ^= u8::from((500..2600).contains(&at))));
     pair.sim.forward.line.write_size = 100;

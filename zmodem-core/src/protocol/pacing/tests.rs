@@ -229,8 +229,9 @@ fn a_pace_is_found_after_signs_of_an_overflow_and_lifted_once_it_holds_nothing_b
     assert_eq!((rests[4], rests[5]), (0, time_at(50_000, 256)));
     // The pace is a third of the rate, and rises by that much in each 8,000 bytes after the first.
     for (run, pace) in [(96_000, Some(600_000)), (96_001, None)] {
+        pacer.rate = 150_000;
         pacer.note_probe(run, 1, mark(16_150 + run, 0));
-        pacer.note_ack(run, at(999_000));
+        pacer.note_ack(run, at(999_000 + run as Span));
         assert_eq!((pacer.pace(), pacer.is_clean()), (pace, pace.is_none()));
     }
 }
