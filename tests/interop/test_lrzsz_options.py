@@ -49,7 +49,8 @@ class Bench:
         return {str(path.relative_to(self.target)): path.read_bytes() for path in files}
 
     def line(self, arrow):
-        records = (line.split() for line in self.trace.read_text().splitlines()[1:])
+        lines = self.trace.read_text().splitlines()[1:]
+        records = (line.split() for line in lines if not line.startswith("#"))
         return b"".join(bytes.fromhex(data) for _, way, data in records if way == arrow)
 
     def headers(self, arrow, kind):

@@ -37,7 +37,11 @@ def test_we_receive_from_zmodem2(tmp_path, ours):
     assert exchange(tmp_path, peer(ZMODEM2, "send"), ours) == FILES
 
 
-@pytest.mark.parametrize("ours", [ZSEND, [*ZMODEM, "send"]], ids=["c", "python"])
+@pytest.mark.parametrize(
+    "ours",
+    [ZSEND, [*ZMODEM, "send"], [*ZMODEM, "send", "--no-adaptive"]],
+    ids=["c", "python", "plain"],
+)
 def test_zmodem_js_receives_from_us(tmp_path, ours):
     files = {"skipped": b"unwanted", **FILES}
     assert exchange(tmp_path, ours, peer("node", ZMODEM_JS, "receive"), files) == FILES

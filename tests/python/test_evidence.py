@@ -89,7 +89,7 @@ def test_a_decision_is_in_the_log_and_in_its_place_in_the_trace(caplog):
     recorded = re.findall(r"^# \d+\.\d{6} ! (.*)", trace.getvalue(), re.MULTILINE)
     assert recorded and set(recorded) <= set(logged)
     lines = "\n".join(explain(io.BytesIO(trace.getvalue().encode())))
-    assert re.search(r"(\d+\.\d+) < ZRPOS offset=[1-9].*\n(.*\n)*? +\1 ! \w", lines)
+    assert re.search(r"(\d+\.\d+) < ZGOT .*\n(.*\n)*? +\1 ! \w", lines)
 
 
 def test_the_core_is_not_asked_for_decisions_that_nobody_takes():

@@ -77,7 +77,7 @@ def test_a_trace_of_two_of_our_ends_shows_both_directions_and_no_errors(line, tm
     assert code == 0
     assert re.search(r"\d\.\d{3} < ZRINIT CANFDX CANOVIO", shown)
     assert re.search(r'>   ZCRCW \d+ bytes "f" size=50000', shown)
-    assert "> ZEOF offset=50000" in shown
+    assert ("> ZEOF offset=50000" if "check" in options else "tag 1 verified") in shown
     assert shown.endswith(" 0 damaged\n")
 
 

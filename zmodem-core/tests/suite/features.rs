@@ -21,7 +21,10 @@ fn a_simple_transfer_is_the_exchange_of_section_12_1() {
         headers(&sent.frames()),
         [(T::ZRQINIT, 0), (T::ZFILE, 1 << 24), (T::ZDATA, 0), (T::ZEOF, 4), (T::ZFIN, 0)]
     );
-    assert_eq!(kinds(&answered.frames()), [T::ZRINIT, T::ZRPOS, T::ZACK, T::ZRINIT, T::ZFIN]);
+    assert_eq!(
+        kinds(&answered.frames()),
+        [T::ZRINIT, T::ZRPOS, T::ZACK, T::ZACK, T::ZRINIT, T::ZFIN]
+    );
     assert!(sent.bytes().starts_with(b"rz\r**") && sent.bytes().ends_with(b"OO"));
 }
 

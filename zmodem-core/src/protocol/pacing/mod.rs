@@ -17,6 +17,8 @@
 //! transfer without a ZACK being due. Counts are bytes on the wire, but for a probe's file offset.
 
 mod errors;
+#[cfg(feature = "full")]
+mod flow;
 mod overflow;
 mod probes;
 
@@ -24,6 +26,8 @@ use super::dialect::BUILD;
 use super::timing::{RESPONSE_TIME, SLOWEST_BYTE};
 use crate::time::{MILLISECOND, Moment, SECOND, Span, span, ticks};
 pub use errors::{Errors, SHORTEST_SUBPACKET, STANDARD_SUBPACKET, shortened};
+#[cfg(feature = "full")]
+pub use flow::{Flow, Settled};
 pub use overflow::Loss;
 use overflow::Overflow;
 pub use probes::Match;

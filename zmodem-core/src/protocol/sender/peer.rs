@@ -1,13 +1,13 @@
 //! What a sender knows of the receiver and the line to it, from one file to the next.
 
-#[cfg(feature = "full")]
-use super::numbered::Flow;
 use super::throttle::Throttle;
 use crate::options::{Check, Compress, Options};
 use crate::protocol::Common;
 #[cfg(feature = "full")]
 use crate::protocol::numbered::room::Room;
 use crate::protocol::outbox::Framing;
+#[cfg(feature = "full")]
+use crate::protocol::pacing::Flow;
 use crate::protocol::pacing::{Mark, Pacer};
 use crate::protocol::timing::RESPONSE_TIME;
 use crate::time::{MILLISECOND, SECOND, Span};
@@ -116,6 +116,10 @@ impl Peer {
     pub fn next_tag(&mut self) -> u8 {
         self.offers = self.offers.wrapping_add(1);
         self.offers
+    }
+
+    pub fn takes_zcrcq(&self) -> bool {
+        self.duplex && !self.deaf_while_storing && self.pacer.sends_probes()
     }
 
     pub fn has_seen_loss(&self, common: &Common) -> bool {

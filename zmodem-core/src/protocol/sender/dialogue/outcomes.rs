@@ -7,7 +7,7 @@
 //! | The receiver | What else is needed |
 //! |---|---|
 //! | Has the extension | The ZRINIT carries the file's tag, and follows a right checksum |
-//! | Answers ZCRCW, as the specification demands | It acknowledged the last byte before ZEOF |
+//! | Answers ZCRCW, as the specification demands, or at least ZCRCQ | It acknowledged the last byte before ZEOF |
 //! | Never does, as HyperTerminal's document has it | It ignores the ZCRCW of a ZSINIT too, so it is not a new receiver that missed the data |
 //! | Follows the physio profile | Nothing: its document has no more |
 

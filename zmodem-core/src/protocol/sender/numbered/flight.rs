@@ -8,17 +8,10 @@ use core::ops::Range;
 
 use heapless::{Deque, Vec};
 
+use crate::protocol::pacing::Settled;
+
 /// Runs on the line, and gaps to fill. Each loss makes two runs.
 const CAPACITY: usize = 96;
-
-/// What one answer showed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Settled {
-    pub arrived: u64,
-    pub lost: u64,
-    pub gaps: u32,
-    pub first_gap: Option<u64>,
-}
 
 #[derive(Default)]
 pub struct Flight {

@@ -6,7 +6,6 @@
 
 mod batch;
 mod flight;
-mod flow;
 mod outflow;
 mod packing;
 
@@ -25,7 +24,6 @@ use crate::store::{Chunk, Next, Offer, SkipReason};
 use crate::time::{Moment, SECOND, Span};
 use crate::wire::{Encoding, FileInfo, FrameType, Header, MAX_INFO, crc32};
 use batch::{Batch, Entry, Extent};
-pub use flow::Flow;
 use outflow::Outflow;
 use packing::Packer;
 

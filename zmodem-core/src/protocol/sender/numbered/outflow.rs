@@ -8,14 +8,14 @@
 
 use core::ops::Range;
 
-use super::flight::{Flight, Settled};
+use super::flight::Flight;
 use super::{Peer, SendCx};
 use crate::error::ErrorKind;
 use crate::protocol::Step;
 use crate::protocol::extension::Grant;
 use crate::protocol::numbered::format::{Got, POSITION_LEN, RECORD_HEAD, Record, narrow};
 use crate::protocol::numbered::room::Ring;
-use crate::protocol::pacing::{SHORTEST_SUBPACKET, shortened};
+use crate::protocol::pacing::{SHORTEST_SUBPACKET, Settled, shortened};
 use crate::protocol::sender::throttle::SUBPACKETS_PER_SECOND;
 use crate::protocol::timing::{FAILURES_BEFORE_ESCAPING, MAX_FAILURES};
 use crate::time::Span;

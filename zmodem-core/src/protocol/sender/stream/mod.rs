@@ -408,8 +408,12 @@ impl Stream {
     fn end_data(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer) -> Step {
         cx.check_source_end(self.terms.size, self.offset)?;
         if self.confirms_end(cx, peer) && self.confirmed < self.offset {
-            // It is empty, so that even a receiver whose ZACK names a subpacket's start gives the end.
+            // These are empty, so that even a receiver whose ZACK names a subpacket's start gives
+            // the end. zmodem.js answers only the first, and a simple device only the second.
             self.open_frame(cx, peer);
+            if peer.takes_zcrcq() {
+                self.end_subpacket(cx, peer, FrameEnd::ZCRCQ);
+            }
             self.end_subpacket(cx, peer, FrameEnd::ZCRCW);
             self.hold = Hold::LastAck;
             return Ok(());

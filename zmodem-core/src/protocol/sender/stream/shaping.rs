@@ -77,10 +77,7 @@ fn cut_at_false_header(data: &[u8], len: usize, within: usize) -> usize {
 impl Stream {
     /// Whether ZCRCQ is in use.
     fn can_query(cx: &SendCx<'_>, peer: &Peer) -> bool {
-        (cx.options.adapts() || cx.options.window != 0)
-            && peer.duplex
-            && !peer.deaf_while_storing
-            && peer.pacer.sends_probes()
+        (cx.options.adapts() || cx.options.window != 0) && peer.takes_zcrcq()
     }
 
     /// How much of `data` a subpacket of up to `len` bytes can take without upsetting `rz`.

@@ -5,8 +5,7 @@
 //! time is timed: that gives the round trip, and the bytes that arrived meanwhile give the rate.
 //! Only those that arrive count, so a path that drops the excess pulls the window down.
 
-use super::flight::Settled;
-use crate::protocol::pacing::{
+use super::{
     Errors, Pacer, SHORTEST_SUBPACKET, STANDARD_SUBPACKET, bytes_in, overdue_after, rate_of,
     time_at,
 };
@@ -45,6 +44,15 @@ const LONGEST_SUBPACKET_TIME: Span = SECOND;
 const BURST_LEN: u64 = 16 << 10;
 /// A round trip that is shorter than any serial line's: the path is a pipe, or much like one.
 const PIPE_ROUND_TRIP: Span = MILLISECOND / 2;
+
+/// What one answer showed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Settled {
+    pub arrived: u64,
+    pub lost: u64,
+    pub gaps: u32,
+    pub first_gap: Option<u64>,
+}
 
 #[derive(Clone, Copy)]
 struct Timed {
