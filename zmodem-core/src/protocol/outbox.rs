@@ -66,6 +66,13 @@ impl Outbox {
         }
     }
 
+    /// Drops what is queued, if `count` more bytes that matter more would not fit behind it.
+    pub fn make_room(&mut self, count: usize) {
+        if count > self.bytes.room() {
+            self.clear();
+        }
+    }
+
     pub fn count_direct(&mut self, count: usize) {
         self.total += count as u64;
     }

@@ -3,7 +3,9 @@
 use super::checksum::{IS_SPREAD, Running, is_worth_joining};
 use super::rle::Expander;
 use super::symbol::{CANS_TO_CANCEL, Symbol, hex_value, symbol};
-use super::{Damage, Encoding, FrameEnd, FrameType, Header, ZDLE, ZPAD, is_flow_control, kernel};
+use super::{
+    Damage, Encoding, FrameEnd, FrameType, Header, XON, ZDLE, ZPAD, is_flow_control, kernel,
+};
 use crate::bytes::{Bytes, head, tail, tail_mut};
 
 /// What a [`Decoder`] found.
@@ -242,9 +244,10 @@ impl Decoder {
         })
     }
 
-    /// Whether the subpacket so far, and `byte`, are ZPADs, ZDLE and a header's letter.
+    /// Whether the subpacket so far, and `byte`, are ZPADs, ZDLE and a header's letter. The XON
+    /// that ends a frame may come first.
     fn turns_out_a_header(&mut self, byte: u8, zdles: u8) -> bool {
-        self.header_may_follow = zdles == 0 && matches!(byte, ZPAD | ZDLE);
+        self.header_may_follow = zdles == 0 && matches!(byte, ZPAD | ZDLE | XON);
         zdles == 1 && self.len != 0 && Encoding::from_letter(byte).is_some()
     }
 

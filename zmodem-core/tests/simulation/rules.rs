@@ -121,7 +121,10 @@ fn must_complete(scenario: &Scenario) -> bool {
         || (burst + lost_write + doubled_write == 0.0
             && scenario.sink_can_rewind
             && uses_crc32(scenario));
+    let is_sparse = |role| scenario.options(role).is_some_and(|options| options.sparse);
     match scenario.mishap {
+        // A hole that the receiver does not expect looks like such a loss.
+        _ if is_sparse(Role::Sender) && !is_sparse(Role::Receiver) && !can_mend => false,
         Mishap::None | Mishap::SourceChanges(Change::Grows) if scenario.noise == 0.0 => true,
         Mishap::None
         | Mishap::Stall(..)

@@ -221,3 +221,14 @@ fn a_shell_without_rz_is_named_within_seconds_and_its_echo_is_not_blamed_on_tmux
         );
     }
 }
+
+#[test]
+fn a_receiver_whose_output_is_held_up_keeps_the_last_zack_for_the_sender() {
+    let mut receiver = receiving(|_| {});
+    receiver.say(&zfile("f", 55));
+    let probes = (1..=10).map(|len| subpacket(&vec![b'x'; len], FrameEnd::ZCRCQ));
+    let end = [subpacket(b"", FrameEnd::ZCRCW), bin(T::ZEOF, 55)];
+    let frame: Vec<_> = [bin(T::ZDATA, 0)].into_iter().chain(probes).chain(end).collect();
+    let answers = receiver.ask(&frame.concat());
+    assert!(matches!(answers[..], [.., (T::ZACK, 55), (T::ZRINIT, _)]), "{answers:?}");
+}

@@ -279,3 +279,19 @@ fn a_path_that_eats_a_control_character_is_escaped_past_and_one_that_eats_a_lett
         }
     }
 }
+
+#[test]
+fn an_offer_whose_header_is_damaged_after_a_stream_is_heard_when_it_is_repeated() {
+    for damage in [&b"?"[..], b"\x18i????"] {
+        let files: [&[u8]; 2] = [b"first", &noise(70_000, 1)];
+        let both = |o: &mut Options| o.escape = Escape::Minimal;
+        let mut pair = Pair::with(&files, serial(115_200, 0.004), both, both);
+        let mut is_due = true;
+        pair.sim.forward.edit = Some(Box::new(move |write, _| {
+            if contains(write, b"f1\0") && std::mem::take(&mut is_due) {
+                write.splice(..1, damage.iter().copied());
+            }
+        }));
+        pair.delivers(&files);
+    }
+}

@@ -27,6 +27,8 @@ pub use terms::Terms;
 pub const FLUSH_INTERVAL: Span = 50 * MILLISECOND;
 /// Failures after which what looks like a header in place of a subpacket is read as data.
 const FAILURES_OF_FALSE_HEADER: u8 = 4;
+/// The bytes of two hex headers.
+const ACK_AND_ZRINIT_LEN: usize = 42;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
@@ -206,6 +208,8 @@ impl Intake {
         cx.ledger.facts.verified =
             agreement.has_checksum() && (self.start == 0 || self.terms.part_compared);
         cx.close_whole(offset)?;
+        // The last ZACK is the sender's evidence, and cannot be asked for again.
+        cx.outbox.make_room(ACK_AND_ZRINIT_LEN);
         self.send_last_ack(cx);
         cx.note_progress();
         Ok(true)

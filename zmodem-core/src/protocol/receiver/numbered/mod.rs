@@ -20,7 +20,7 @@ use crate::protocol::numbered::format::{
 use crate::protocol::numbered::room::Room;
 use crate::protocol::numbered::{DEFLATE, OFFERS_AHEAD};
 use crate::time::Moment;
-use crate::wire::{Damage, Encoding, Escaper, Header, Token};
+use crate::wire::{Damage, Encoding, Escaper, FrameEnd, Header, Token};
 pub use files::Files;
 use inflow::Inflow;
 
@@ -82,7 +82,7 @@ impl Numbered {
                 cx.decoder.expect_subpacket(Encoding::Bin32);
                 cx.decoder.header_may_follow = true;
             }
-            Token::Stray(end) => cx.decoder.expect_crc(Encoding::Bin32, end),
+            Token::Stray(end @ FrameEnd::ZCRCG) => cx.decoder.expect_crc(Encoding::Bin32, end),
             _ => {}
         }
     }
