@@ -4,7 +4,7 @@ SIMULATION := -p zmodem-core --test simulation
 SMALL_BUILD := --no-default-features
 CAMPAIGN := -- --nocapture campaign
 
-.PHONY: simulate simulate-small replay replay-small test-small strace
+.PHONY: simulate simulate-small simulate-unfixed mutants replay replay-small test-small strace
 
 simulate simulate-small: SESSIONS ?= 5000000
 simulate:
@@ -12,6 +12,9 @@ simulate:
 
 simulate-small:
 	SESSIONS=$(SESSIONS) $(CARGO) test --profile checked $(SIMULATION) $(SMALL_BUILD) $(CAMPAIGN)
+
+simulate-unfixed: $(VENV)/ready
+	$(VENV)/bin/pytest -q -s --timeout=900 tests/unfixed.py
 
 replay:
 	SEED=$(or $(SEED),$(error give a SEED)) $(CARGO) test -q $(SIMULATION) $(CAMPAIGN)
