@@ -120,6 +120,8 @@ CASES = [
     resumes("sz -r f | rz", BIG),
     resumes("sz -r -r f | rz", noise(20_000, seed=2)),
     existing("sz -r -b f | rz", KEPT),
+    existing("sz -r f | rz", {"f": BIG}, old=BIG),
+    existing("sz f | rz -r", {"f": BIG}, old=BIG),
     # Text. A file from a Unix is left alone.
     moves("sz f | rz -a", TEXT),
     moves("sz -a f | rz -b", TEXT),

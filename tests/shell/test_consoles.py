@@ -36,7 +36,16 @@ def test_kernel_messages_split_anything(board, method):
 def test_kernel_messages_are_left_out_of_output_but_not_those_of_dmesg(board):
     shell = Shell(Tapped(board(COMMON), printed=kernel_messages(30)))
     line = "[    0.000000] Booting Linux"
-    assert shell.run(f"echo '{line}'; echo '{line}'").output == f"{line}\n" * 2
+    done = shell.run(f"echo '{line}'; echo '{line}'")
+    assert done.output == f"{line}\n" * 2
+    assert set(done.kernel_messages.splitlines()) == {
+        "[  812.003114] usb 1-1: new device, idVendor=0403"
+    }
+
+
+def test_output_with_a_time_of_its_own_is_kept(board):
+    done = Shell(board(COMMON).link).run("printf 'took [1.5] s\\r\\n'")
+    assert (done.output, done.kernel_messages) == ("took [1.5] s\n", "")
 
 
 def test_a_message_without_a_time_costs_one_piece(board):

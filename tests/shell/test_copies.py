@@ -1,6 +1,7 @@
 """`Shell.put` and `Shell.get` on a good line."""
 
 import os
+import pathlib
 import stat
 
 import pytest
@@ -129,6 +130,21 @@ def test_modes_are_kept(board, lister, tmp_path):
     shell.put(b"data", "f", mode=0o700)
     shell.get("f", back)
     assert mode_of(remote) == mode_of(back) == 0o700
+
+
+def test_a_file_that_does_not_know_its_size_is_measured(board):
+    made = board()
+    path = pathlib.Path("/proc/version")
+    assert Shell(made.link).put(path, "f").size == len(path.read_bytes())
+    assert made.files() == {"f": path.read_bytes()}
+
+
+def test_silence_after_the_rename_is_not_called_a_failure_that_kept_the_old_file(board):
+    made = board(WITH_BASE64)
+    made.add_tool("sync", '[ "$1" != . ] || sleep 100')
+    with pytest.raises(zmodem.UnconfirmedError, match="old file or the whole new one"):
+        Shell(made.link, timeout=3).put(b"new", "f")
+    assert made.files() == {"f": b"new"}
 
 
 def test_a_link_is_replaced_and_what_it_points_to_is_not(board):

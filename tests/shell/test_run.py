@@ -59,6 +59,12 @@ def test_the_users_options_and_aliases_do_no_harm_in_each_shell(board):
     assert made.files() == {"f": b"new"}
 
 
+def test_set_x_shows_only_the_command_in_each_shell(board):
+    shell = Shell(board(COMMON).link)
+    shell.run("set -x")
+    assert shell.run("echo hello").output.lstrip("+") == " echo hello\nhello\n"
+
+
 def test_a_timeout_interrupts_the_command_in_each_shell(board):
     made = board(COMMON)
     shell = Shell(made.link)

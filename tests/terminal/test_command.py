@@ -65,11 +65,11 @@ def test_the_far_end_follows_the_windows_size(folders):
         user.expect(b"kill.*\r\n")
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGQUIT])
-def test_a_signal_restores_the_modes(folders, number):
+@pytest.mark.parametrize("name", ["TERM", "HUP", "INT", "QUIT", "USR1", "ALRM", "XCPU", "ABRT"])
+def test_a_signal_restores_the_modes(folders, name):
     with at_prompt(COMMAND, folders) as user:
         assert termios.tcgetattr(user.keyboard) != user.modes
-        user.process.send_signal(number)
+        user.process.send_signal(signal.Signals[f"SIG{name}"])
         assert user.process.wait(30) == 1
         assert termios.tcgetattr(user.keyboard) == user.modes
 

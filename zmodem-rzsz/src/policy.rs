@@ -1,5 +1,9 @@
 //! What rz makes of an offer: whose wish counts for an existing file, and what is forbidden.
 
+use std::ffi::OsStr;
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+
 use zmodem_core::{Answer, Error, ErrorKind, Existing, Offer, Protocol, Sink, SkipReason};
 
 use crate::settings::{Conversion, Settings};
@@ -22,6 +26,12 @@ pub fn is_hidden(path: &[u8]) -> bool {
     path.split(|byte| b"/\\".contains(byte)).any(|name| name.starts_with(b".") && name != b".")
 }
 
+/// Such a file cannot be the start of the offered one, so a resume leaves it alone.
+fn has_longer_file(offer: &Offer<'_>) -> bool {
+    let existing = fs::symlink_metadata(OsStr::from_bytes(offer.info.name));
+    existing.is_ok_and(|existing| offer.info.size.is_some_and(|size| existing.len() > size))
+}
+
 impl<'a, K: Sink> Policy<'a, K> {
     pub fn new(sink: K, settings: &'a Settings, name: Option<&'a [u8]>) -> Self {
         Self { sink, settings, name, has_forbidden: false }
@@ -31,7 +41,8 @@ impl<'a, K: Sink> Policy<'a, K> {
         let rule = match (self.settings.existing, offer.existing) {
             (Some(Existing::Overwrite), Some(Existing::Append)) => Existing::Append,
             (Some(rule), _) | (None, Some(rule)) => rule,
-            (None, None) if offer.resume || self.name.is_some() => Existing::Overwrite,
+            (None, None) if self.name.is_some() => Existing::Overwrite,
+            (None, None) if offer.resume && !has_longer_file(offer) => Existing::Overwrite,
             (None, None) => Existing::Skip,
         };
         // A resume that proves to be of another file must neither add to the old one nor lose it.

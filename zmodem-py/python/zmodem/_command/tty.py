@@ -16,6 +16,8 @@ KEYBOARD = 0
 _WINSIZE = bytes(8)
 # How long a program gets to exit after its terminal has hung up.
 _EXIT_TIME = 2
+# With SIGINT and SIGTERM, which the command handles, the signals that ask a program to end.
+_ENDINGS = ["HUP", "QUIT", "ABRT", "ALRM", "USR1", "USR2", "VTALRM", "PROF", "XCPU"]
 
 
 @contextlib.contextmanager
@@ -39,7 +41,9 @@ def raw_mode() -> Iterator[None]:
         tty.setraw(KEYBOARD, termios.TCSADRAIN)
 
     saved = termios.tcgetattr(KEYBOARD)
-    with _handling(signal.SIGHUP, _interrupt), _handling(signal.SIGQUIT, _interrupt):
+    with contextlib.ExitStack() as handlers:
+        for name in _ENDINGS:
+            handlers.enter_context(_handling(signal.Signals[f"SIG{name}"], _interrupt))
         try:
             # A shell sets its own modes while we are stopped.
             with _handling(signal.SIGCONT, make_raw):

@@ -12,7 +12,7 @@ from __future__ import annotations
 import contextlib
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._values.errors import LimitError, TimedOutError, UnconfirmedError
 from .._values.results import Result, ZmodemError
@@ -36,6 +36,8 @@ class CommandResult:
     """Its exit status."""
     output: str
     """Its standard output and error, with LF line ends. Bytes that are not UTF-8 become U+FFFD."""
+    kernel_messages: str = field(default="", compare=False)
+    """The lines that were taken for the kernel's, and left out of `output`."""
 
 
 def run(board: Board, command: str, timeout: float) -> CommandResult:
@@ -55,7 +57,9 @@ def run(board: Board, command: str, timeout: float) -> CommandResult:
     output = _output(bytes(heard), tag, question)
     if output is None:
         raise UnconfirmedError(f"the command gave status {status}, but its output was lost")
-    return CommandResult(status, output.decode(errors="replace"))
+    messages = KERNEL_LINE.findall(heard) if _kernel_stands_out(heard, tag) else []
+    left_out = b"".join(messages).replace(b"\r\n", b"\n")
+    return CommandResult(status, output.decode(errors="replace"), left_out.decode(errors="replace"))
 
 
 def _wait(board: Board, tag: str, heard: bytearray, timeout: float) -> int:
@@ -83,10 +87,14 @@ def _stop(board: Board) -> None:
     board.finish(tag)
 
 
+def _kernel_stands_out(heard: bytes | bytearray, tag: str) -> bool:
+    """Without stty, or once the command has set the modes, its lines look like any other."""
+    return not re.search(tag.encode() + rb"[<>][\d:]+;\r\n\x1f", heard)
+
+
 def _output(heard: bytes, tag: str, question: str) -> bytes | None:
     """What lies between the marks, or `None` if no start mark is left."""
-    # Without stty, or once the command has set the modes, the kernel's lines look like any other.
-    if not re.search(tag.encode() + rb"[<>][\d:]+;\r\n\x1f", heard):
+    if _kernel_stands_out(heard, tag):
         heard = KERNEL_LINE.sub(b"", heard)
     if end := _mark(tag, ">").search(heard):
         heard = heard[: end.start()].rsplit(_OPEN, int(end[1]))[0]

@@ -12,7 +12,7 @@ from .._values.errors import TimedOutError
 from .._values.text import printable
 from .pace import Pace
 
-_TIME = rb"\[ *\d+\.\d+\]"
+_TIME = rb"\[ *\d+\.\d{6}\]"
 # If a line holds two times, the message has landed amid a line that was printed by dmesg.
 KERNEL_LINE = re.compile(_TIME + rb"(?:(?!" + _TIME + rb")[^\n])*\r\n")
 _TERMINAL_CODE = re.compile(

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, Callable
 
-from .._values.errors import CorruptError, FileError, PeerFileError
+from .._values.errors import CorruptError, FileError, PeerFileError, UnconfirmedError
+from .._values.results import ZmodemError
 from . import by_protocol, by_text, scripts
 from .board import log
 from .copying import (
@@ -57,7 +58,8 @@ def opened(content: str | os.PathLike[str] | bytes | bytearray | memoryview) -> 
             status = os.stat(path)
             require_regular(status)
             file = stack.enter_context(open(path, "rb"))
-            size = file.seek(0, os.SEEK_END)
+        # Files in /sys and /proc do not know their own size.
+        size = sum(map(len, chunks_of(file)))
         yield Source(file, size, status.st_mode & 0o777 if os.name == "posix" else _PLAIN_MODE)
 
 
@@ -134,7 +136,7 @@ class Upload:
         # With nothing to measure its file by, rz's silence about a full disk would be a success.
         if (program := copy.first_of("rz", "lrz")) and (copy.checksum or "wc" in copy.tools):
             yield "rz", functools.partial(by_protocol.put_with_rz, copy, program, *into)
-        share = _share_after_gzip(self._file) if "gzip" in copy.tools else 1
+        share = _share_after_gzip(self._file, self._size) if "gzip" in copy.tools else 1
         has_base64 = "base64" in copy.tools
         if (
             {"rx", "dd"} <= copy.tools
@@ -177,13 +179,17 @@ class Upload:
         copy = self._copy
         digits = f"{mode:o}" if "chmod" in copy.tools else ""
         arguments = (self._folder, self._temporary, copy.place.name, digits, owner)
-        reply = self._board.ask(scripts.COMMIT, *arguments, extra_seconds=copy.extra_seconds)
+        try:
+            reply = self._board.ask(scripts.COMMIT, *arguments, extra_seconds=copy.extra_seconds)
+        except ZmodemError as cause:
+            raise UnconfirmedError(
+                f"{self._failure}: it is the old file or the whole new one; {cause}"
+            ) from cause
         reply.check(self._failure)
 
 
-def _share_after_gzip(file: IO[bytes]) -> float:
+def _share_after_gzip(file: IO[bytes], size: int) -> float:
     """An estimate from samples across the file."""
-    size = file.seek(0, os.SEEK_END)
     before = 0
     after = 0
     for start in range(0, size, max(_SAMPLE, size // _SAMPLES)):

@@ -87,9 +87,10 @@ KILL_JOB = "kill -9 %+||:"
 def command(tag: str, text: str, adds_cr: bool) -> str:
     """The code that runs the caller's command in the shell itself. `command` explains the modes."""
     before, after = (NO_CR, ADD_CR) if adds_cr else (NOTHING, NOTHING)
+    # The outer redirection keeps our own lines out of the output under `set -x`.
     return (
-        f"{before};if _zb {tag};then command eval {shlex.quote(text)} </dev/null 2>&1\n"
-        f"_ze=$?;fi;_zn {tag};{after}"
+        f"{{ {before};if _zb {tag};then command eval {shlex.quote(text)} </dev/null 2>&1\n"
+        f"_ze=$?;fi;_zn {tag};{after};}} 2>/dev/null"
     )
 
 
