@@ -3,6 +3,8 @@
 SIMULATION := -p zmodem-core --test simulation
 SMALL_BUILD := --no-default-features
 CAMPAIGN := -- --nocapture campaign
+CARGO_MUTANTS := build/tools/bin/cargo-mutants
+MUTATE = $(CARGO_MUTANTS) mutants -p zmodem-core $(MUTANTS_FLAGS)
 
 .PHONY: simulate simulate-small simulate-unfixed mutants replay replay-small test-small strace
 
@@ -15,6 +17,14 @@ simulate-small:
 
 simulate-unfixed: $(VENV)/ready
 	$(VENV)/bin/pytest -q -s --timeout=900 tests/unfixed.py
+
+$(CARGO_MUTANTS):
+	$(CARGO) install -q --locked --debug --root build/tools cargo-mutants
+
+# Pacing has unit tests of its own. Recovery needs the scripted peers.
+mutants: $(CARGO_MUTANTS) peers
+	-$(MUTATE) -o build/mutants-pacing -f '**/protocol/pacing/*.rs' -- --lib
+	-$(MUTATE) -o build/mutants-recovery -f '**/recovery.rs' -- --lib --test suite
 
 replay:
 	SEED=$(or $(SEED),$(error give a SEED)) $(CARGO) test -q $(SIMULATION) $(CAMPAIGN)
