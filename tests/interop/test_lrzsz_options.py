@@ -281,6 +281,19 @@ def test_rz_resumes_from_us(bench, ours, theirs):
     assert bench.data(">")[0].offset == 20_480
 
 
+def test_rz_does_not_resume_another_file_if_we_ask_it_to_check(bench):
+    bench.put(bench.target, "f", LONG[:20_480])
+    bench.send("f --resume --existing different_crc", "rz")
+    assert bench.stored() == {"f": DATA}
+
+
+def test_a_checked_resume_fails_where_rz_would_keep_the_end_of_a_longer_file(bench):
+    bench.put(bench.target, "f", DATA + b"more")
+    report = bench.send("f --resume --existing different_crc", "rz", codes=(1, 0))
+    assert "longer file" in str(report["files"][0])
+    assert bench.stored() == {"f": DATA + b"more"}
+
+
 @pytest.mark.parametrize(
     ("theirs", "ours", "after"),
     [("-a", "", b"a\nb\n"), ("", "--text", b"a\nb\n"), ("-a", "--binary", b"a\r\nb\r\n")],

@@ -120,8 +120,6 @@ CASES = [
     resumes("sz -r f | rz", BIG),
     resumes("sz -r -r f | rz", noise(20_000, seed=2)),
     existing("sz -r -b f | rz", KEPT),
-    existing("sz -r f | rz", {"f": BIG}, old=BIG),
-    existing("sz f | rz -r", {"f": BIG}, old=BIG),
     # Text. A file from a Unix is left alone.
     moves("sz f | rz -a", TEXT),
     moves("sz -a f | rz -b", TEXT),
@@ -150,6 +148,10 @@ CASES = [
         has={"f": noise(2048, seed=2)},
         sends={"f": BIG},
         lrzsz=Result({"f": noise(2048, seed=2) + BIG[2048:]}),
+    ),
+    *(
+        Case(commands, Result({"f": BIG}), has={"f": BIG}, lrzsz=Result({"f": NEW + BIG[8:]}))
+        for commands in ("sz -r f | rz", "sz f | rz -r")
     ),
     Case("sz -r f | rz -p", Result(KEPT), has=KEPT, lrzsz=Result(REPLACED)),
     Case("sz -n f | rz", Result(KEPT), has=KEPT, lrzsz=Result(REPLACED)),
@@ -215,9 +217,10 @@ def test_a_file_keeps_its_date_and_mode(sender, receiver, tmp_path):
     assert (stat.st_mtime, stat.st_mode & 0o7777) == (THEN, 0o700)
 
 
-def test_our_sz_has_lrzsz_check_what_it_resumes(tmp_path):
-    case = resumes("sz -r f | rz", noise(20_000, seed=2))
-    assert run(case, ours, lrzsz, tmp_path) == case.expected
+def test_lrzsz_keeps_what_it_has_when_our_sz_resumes(tmp_path):
+    mark = bytes(2048)
+    result = run(resumes("sz -r f | rz", mark), ours, lrzsz, tmp_path)
+    assert result == Result({"f": mark + BIG[2048:]})
 
 
 @pytest.mark.parametrize("receiver", [ours, lrzsz])

@@ -70,13 +70,9 @@ fn options(settings: &Settings) -> Options {
     options.subpacket = settings.subpacket;
     options.window = settings.window;
     options.only_existing = settings.only_existing;
-    options.existing = match settings.existing {
-        // Without this, lrzsz's rz resumes any file of that name, unchecked.
-        None | Some(Existing::Overwrite | Existing::Append) if settings.resume => {
-            Some(Existing::DifferentCrc)
-        }
-        rule => rule,
-    };
+    // A resume outranks an append, as in lrzsz.
+    options.existing =
+        settings.existing.filter(|&rule| !settings.resume || rule != Existing::Append);
     if settings.crc16 {
         options.check = Check::Crc16;
     }

@@ -9,7 +9,7 @@ use crate::originals::Change;
 use crate::ours::{Claim, OFFER};
 use crate::peers::Program;
 use crate::peers::wire::*;
-use crate::scenario::Mishap;
+use crate::scenario::{Mishap, Part};
 use crate::session::Play;
 use crate::support::Role;
 use crate::transcript::{Entry, Piece, What};
@@ -30,6 +30,8 @@ pub enum BlindSpot {
     HiddenDiskFailure,
     /// The sending program's file shrank, and it ended that with a proper ZEOF.
     SenderCutShort,
+    /// The receiving program added to the start of another file, and asked for no CRC.
+    UncheckedResume,
 }
 
 /// `entries` is the transcript up to the claim.
@@ -39,6 +41,12 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
         return None;
     }
     let receiver = scenario.program(Role::Receiver);
+    if matches!(scenario.part, Some(Part::Other(_)))
+        && claim.resumed_at != 0
+        && receiver.is_some_and(Program::resumes_unchecked)
+    {
+        return Some(BlindSpot::UncheckedResume);
+    }
     match (scenario.mishap, claim.by) {
         _ if !play.was_struck => {}
         (Mishap::Restart { of: Role::Receiver, .. }, Role::Sender)

@@ -227,9 +227,8 @@ impl Scenario {
 
     fn add_resume(&mut self, random: &mut Rng) {
         let length = random.usize(..=self.files[0].len());
-        // A receiver that does not check can only be given the truth.
         let is_checked = self.options(Role::Receiver).is_some();
-        let is_other = is_checked && one_in(random, 3);
+        let is_other = one_in(random, 3);
         // What is kept of a file that changes is a matter for the user.
         if matches!(self.mishap, Mishap::SourceChanges(_)) && !is_checked {
             return;

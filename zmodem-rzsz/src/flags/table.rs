@@ -61,7 +61,7 @@ const SENDER: &[Flag] = &[
         Set(|s| s.existing = Some(Existing::NewerOrLonger))),
     flag('H', "crc-check", "ask to replace a file that differs",
         Set(|s| s.existing = Some(Existing::DifferentCrc))),
-    flag('r', "resume", "continue an interrupted file", Set(|s| s.resume = true)),
+    flag('r', "resume", "continue an interrupted file", Set(send_resuming)),
     flag('a', "ascii", "text: have line ends converted", Set(|s| send_as(s, Conversion::Text))),
     flag('b', "binary", "no conversion (the default)", Set(|s| send_as(s, Conversion::Binary))),
     flag('f', "full-path", "send the path, not only the name", Set(send_full_path)),
@@ -154,6 +154,14 @@ fn only_overwrite(settings: &mut Settings) {
 fn send_as(settings: &mut Settings, conversion: Conversion) {
     settings.conversion = Some(conversion);
     settings.resume = false;
+}
+
+/// A second `-r` asks the receiver to compare CRCs.
+fn send_resuming(settings: &mut Settings) {
+    if settings.resume {
+        settings.existing = Some(Existing::DifferentCrc);
+    }
+    settings.resume = true;
 }
 
 fn send_full_path(settings: &mut Settings) {

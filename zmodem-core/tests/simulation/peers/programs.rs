@@ -40,6 +40,7 @@ pub struct Switches {
 }
 
 impl Switches {
+    #[cfg_attr(not(feature = "full"), allow(dead_code))]
     pub const NONE: Self = Self { escape: false, resume: false, crc16: false, window: None };
 }
 
@@ -49,6 +50,10 @@ impl Program {
     /// Whether as a sender it can show that a receiver's part is the start of its file.
     pub fn answers_zcrc(self) -> bool {
         self.sending_habits().zcrc != Zcrc::Unknown
+    }
+
+    pub fn resumes_unchecked(self) -> bool {
+        matches!(self.receiving_habits().resume, Resume::Unchecked(_))
     }
 
     pub fn overlooks_full_disk(self) -> bool {

@@ -32,6 +32,23 @@ impl Offering {
         Ok(())
     }
 
+    /// What becomes of a file that the receiver has accepted on these terms, if it is not to be sent.
+    fn reason_to_leave(&self, terms: &Terms) -> Option<Outcome> {
+        // To check a resume, lrzsz's `rz` asks for the CRC of all that it has. It then writes over
+        // the start of a longer file, and keeps the end.
+        let compared = self.checksum.map_or(0, |checksum| checksum.length);
+        let has_longer = terms.size.is_some_and(|size| compared > size);
+        if self.unwanted {
+            Some(Outcome::Skipped(SkipReason::Caller))
+        } else if terms.is_too_large() {
+            Some(Outcome::Failed(ErrorKind::TooLarge.into()))
+        } else if has_longer && !terms.agreement.is_with_our_own() {
+            Some(Outcome::Failed(ErrorKind::PeerFile.because("it would resume a longer file")))
+        } else {
+            None
+        }
+    }
+
     /// Works on a ZCRC that is asked for, and returns it once it is ready.
     pub fn answer_zcrc(&mut self, cx: &mut SendCx<'_>) -> Step<Option<Header>> {
         let Some(checksum) = self.checksum.as_mut().filter(|checksum| !checksum.answered) else {
@@ -184,11 +201,8 @@ impl Dialogue {
         let State::Offering(offering) = &self.state else { return };
         let (terms, grant) = offering.terms.granted(zrpos);
         self.peer.pacer.note_exchange(self.asked, cx.mark());
-        if offering.unwanted || terms.is_too_large() {
-            cx.conclude(match offering.unwanted {
-                true => Outcome::Skipped(SkipReason::Caller),
-                false => Outcome::Failed(ErrorKind::TooLarge.into()),
-            });
+        if let Some(outcome) = offering.reason_to_leave(&terms) {
+            cx.conclude(outcome);
             return self.enter(cx, State::Leaving(terms.agreement));
         }
         // HyperTerminal skips a file by asking for its end, and mbzm may ask for more than there is.
