@@ -5,7 +5,7 @@ from pathlib import Path
 
 from harness import ROOT, ZRECV, ZSEND, noise
 
-from bench.speed import MIB, RZ, SIZE, SZ, _faster, _medians, _run_once
+from bench.speed import CLOSE_REPEATS, MIB, RZ, SIZE, SZ, _faster, _medians, _run_once
 
 OURS = [str(ROOT / "build/rzsz/sz"), "-q"], [str(ROOT / "build/rzsz/rz"), "-q"]
 # Two runs of one program differ by this much.
@@ -30,7 +30,8 @@ def rows():
         for index, name in enumerate(small):
             (source / name).write_bytes(noise(1000, index))
         for title, names in (f"{SIZE} MiB", ["random"]), ("1,000 files of 1 KB", small):
-            ours, examples, lrzsz = _medians([OURS, (ZSEND, ZRECV), (SZ, RZ)], names, folder)
+            ours, examples = _medians([OURS, (ZSEND, ZRECV)], names, folder, CLOSE_REPEATS)
+            [lrzsz] = _medians([(SZ, RZ)], names, folder)
             title = f"Our sz to rz, {title}"
             yield _faster(title, ours.seconds, "zsend to zrecv", examples.seconds, AS_FAST)
             yield _faster(title, ours.seconds, "lrzsz", lrzsz.seconds, 1)

@@ -17,6 +17,8 @@ from harness import ROOT, ZRECV, ZSEND, noise, peer
 MIB = 1 << 20
 SIZE = 256
 REPEATS = 5
+# For two times that should be equal, which five turns cannot show.
+CLOSE_REPEATS = 31
 SZ, RZ = peer("sz", "-q"), peer("rz", "-q")
 
 
@@ -65,9 +67,9 @@ def _run_once(sender, receiver, names, folder):
     return Cost(seconds, *(usage.ru_utime + usage.ru_stime for _, _, usage in endings))
 
 
-def _medians(pairs, names, folder):
+def _medians(pairs, names, folder, repeats=REPEATS):
     """Takes turns between the pairs, so that a slow spell falls on all of them."""
-    runs = [[_run_once(*pair, names, folder) for pair in pairs] for _ in range(REPEATS)]
+    runs = [[_run_once(*pair, names, folder) for pair in pairs] for _ in range(repeats)]
     columns = (zip(*map(dataclasses.astuple, costs)) for costs in zip(*runs))
     return [Cost(*map(statistics.median, fields)) for fields in columns]
 
@@ -116,7 +118,7 @@ def _time_rows(folder):
 
     for name in "text", "random":
         pairs = [(python("send", deflate=on), python("receive")) for on in (True, False)]
-        on, off = _medians(pairs, [name], folder)
+        on, off = _medians(pairs, [name], folder, CLOSE_REPEATS)
         yield _faster(f"Deflate left on, with {name} data", on.seconds, "off", off.seconds, 0.98)
 
     core, zmodem2 = (min(_measure(name, SIZE) for _ in range(3)) for name in ("core", "zmodem2"))
