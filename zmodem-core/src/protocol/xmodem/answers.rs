@@ -90,6 +90,17 @@ enum Phase {
     Taken,
 }
 
+/// How far the count of ACKs can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Tally {
+    /// Each block of this file has drawn one.
+    Even,
+    /// One has drawn several, which were owed. A surplus one may have passed for one of those.
+    Doubled,
+    /// One that nobody was owed has been seen, from this receiver.
+    Surplus,
+}
+
 /// How long this receiver takes to answer.
 #[derive(Clone, Copy, Default)]
 struct Tempo {
@@ -172,8 +183,7 @@ pub struct Answers {
     owed_within: Span,
     /// The quiet is counted from here.
     quiet_since: Moment,
-    /// ACKs that nobody was owed have been seen.
-    has_surplus: bool,
+    tally: Tally,
     /// Whether the last copy came back to us, and the one that is out has.
     was_echoed: bool,
     is_echoed: bool,
@@ -188,7 +198,7 @@ impl Answers {
             owed: 0,
             owed_within: 0,
             quiet_since: Moment::default(),
-            has_surplus: false,
+            tally: Tally::Even,
             was_echoed: false,
             is_echoed: false,
         }
@@ -210,6 +220,9 @@ impl Answers {
         debug_assert_eq!(self.phase, Phase::Between);
         self.attempt = Attempt::new(stake);
         self.owed = 0;
+        if (stake, self.tally) == (Stake::Framing, Tally::Doubled) {
+            self.tally = Tally::Even;
+        }
     }
 
     /// Copies of the block that is out.
@@ -270,7 +283,11 @@ impl Answers {
         let is_premature = self.phase == Phase::Between && self.attempt.waiting_since.is_none();
         let is_owed = self.owed > 0 && !is_premature;
         self.owed -= u8::from(is_owed);
-        self.has_surplus |= !is_owed;
+        self.tally = self.tally.max(match self.phase {
+            _ if !is_owed => Tally::Surplus,
+            Phase::Awaited | Phase::Refused { .. } => Tally::Even,
+            Phase::Probation { .. } | Phase::Taken | Phase::Between => Tally::Doubled,
+        });
         self.quiet_since = now;
         match (self.phase, self.attempt.stake) {
             // Either word could be the true one.
@@ -306,7 +323,7 @@ impl Answers {
                     self.phase != Phase::Awaited
                         || (is_only_copy && self.tempo.is_too_soon(took, len))
                 }
-                Stake::Framing => self.has_surplus,
+                Stake::Framing => self.tally == Tally::Surplus,
             };
         if is_doubtful || matches!(attempt.stake, Stake::Last(_)) {
             self.phase = Phase::Probation { is_doubtful, took: Some(took) };
@@ -402,9 +419,12 @@ impl Answers {
 
     /// The refusal that overruled an ACK may only have been impatience, so the next wait is brief.
     fn probation(&self, is_doubtful: bool) -> Span {
-        let is_wary = self.has_surplus && !self.attempt.was_overruled;
+        let tally = if self.attempt.was_overruled { Tally::Even } else { self.tally };
         match self.attempt.stake {
-            Stake::Last(_) if is_doubtful || is_wary => self.tempo.quiet().max(WARY_QUIET),
+            Stake::Last(_) if is_doubtful || tally == Tally::Surplus => {
+                self.tempo.quiet().max(WARY_QUIET)
+            }
+            Stake::Last(_) if tally == Tally::Doubled => WARY_QUIET,
             // A surplus ACK may have passed for one that is owed, and EOT's must be its own.
             Stake::Last(_) if self.attempt.copies > 1 => BRIEF_QUIET,
             Stake::Last(_) => self.brief_quiet(),

@@ -127,6 +127,11 @@ impl Scenario {
         }
     }
 
+    /// On two wires, a request can fall into our block's echo, whose data then reads as a cancel.
+    fn may_collide(&self) -> bool {
+        matches!(&self.peer, Peer::Loader(habits) if habits.echoes && habits.asks_while_erasing)
+    }
+
     /// An ACK too many and then a refusal can put a block out of sequence, which ends the session.
     fn must_complete(&self) -> bool {
         let is_fair = match &self.peer {
@@ -278,10 +283,13 @@ pub fn simulate(is_ymodem: bool, seed: u64, shows: bool) -> Finding {
         let stored: Vec<usize> = record.stored.values().map(Vec::len).collect();
         println!("{:?}, stored {stored:?}\n{scenario:?}", record.results);
     }
+    let is_cancelled =
+        matches!(&record.results[0], Some(Err(error)) if error.kind() == ErrorKind::PeerCancelled);
+    let may_fail = !scenario.must_complete() || (is_cancelled && scenario.may_collide());
     let rules = [
         ("every run ends", record.results.iter().all(Option::is_some)),
         ("nothing is sent before a request", !record.typed_early || !scenario.spares_answers),
-        ("it completes", !scenario.must_complete() || (arrived && succeeded)),
+        ("it completes", may_fail || (arrived && succeeded)),
     ];
     if let Some((rule, _)) = rules.iter().find(|(_, holds)| !holds) {
         return Err(rule);
@@ -303,8 +311,16 @@ pub fn simulate(is_ymodem: bool, seed: u64, shows: bool) -> Finding {
 /// What the protocol could not see, if there was such a thing.
 fn excuse(scenario: &Scenario, record: &Record, difference: Difference) -> Option<&'static str> {
     let is_ymodem = scenario.sending.protocol != Protocol::Xmodem;
-    let Faults { burst, lost_write, .. } = scenario.line.faults;
+    let Faults { burst, lost_write, doubled_write, .. } = scenario.line.faults;
+    let lacks_a_file = record.stored.len() < record.done.len();
     match &scenario.peer {
+        // It has no block of data, whose number would show that we are ahead.
+        _ if lacks_a_file
+            && scenario.sizes.contains(&0)
+            && (scenario.mishap == Mishap::Stall || doubled_write > 0.0) =>
+        {
+            Some("WRONG: a late or doubled ACK passed for that of an empty file")
+        }
         _ if scenario.faults == 0.0 => None,
         _ if record.loader_took_noise_for_eot => Some("WRONG: the loader took noise for EOT"),
         _ if difference == Difference::Damaged || record.has_damaged_offer => {
