@@ -73,6 +73,9 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
     if claim.by == Role::Receiver && missed_offer(entries, &claim.name) {
         return Some(BlindSpot::MissedOffer);
     }
+    if took_damaged_offer(entries) {
+        return Some(BlindSpot::WeakCheck);
+    }
     let slips = slips(entries, &claim.name);
     let slip = match receiver {
         Some(program) => slips.first().filter(|_| !sender_was_shown(entries, program)),
@@ -146,6 +149,12 @@ fn offered_name(piece: &Piece) -> Option<&[u8]> {
         }
         _ => None,
     }
+}
+
+/// The last offer that passed the receiver's CRC-16 was never made.
+fn took_damaged_offer(entries: &[Entry]) -> bool {
+    let last = heard(entries, Role::Receiver).rfind(|piece| offered_name(piece).is_some());
+    last.is_some_and(|last| has_crc16(last) && said(entries, Role::Sender).all(|it| it != last))
 }
 
 /// The last data that the sender sent was another file's, whose offer never arrived.

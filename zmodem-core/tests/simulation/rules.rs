@@ -30,7 +30,9 @@ const RULES: [Rule; 8] = [
     ("a session succeeds only if no file failed", success_hides_nothing),
     ("a source that shrinks fails its file", shrinking_fails),
     ("a sender is told of a disk that fails", disk_failure_is_told),
-    ("it completes", |play, _| !must_complete(play.scenario) || completed(play)),
+    ("it completes", |play, _| {
+        !must_complete(play.scenario) || completed(play) || lost_too_much(play)
+    }),
     ("a true prefix resumes", resumes),
 ];
 
@@ -75,6 +77,18 @@ fn completed(play: &Play) -> bool {
     delivered(play) && play.sender.succeeded() == Some(true)
 }
 
+/// A write that is lost or doubled counts as one fault, but may be thousands of bytes. Several in a
+/// row outlast the timeout, and a doubled greeting looks like a receiver that has started again.
+fn lost_too_much(play: &Play) -> bool {
+    let line = play.scenario.line;
+    let is_heavy = |rate: f64| rate * line.write_size as f64 > 1.0;
+    match play.sender.error_kind() {
+        Some(ErrorKind::TimedOut) => is_heavy(line.faults.lost_write),
+        Some(ErrorKind::Abandoned) => is_heavy(line.faults.doubled_write),
+        _ => false,
+    }
+}
+
 fn verifies_rightly(play: &Play, claims: &[Claim]) -> bool {
     claims.iter().all(|claim| !claim.verified || (play.scenario.is_extended() && claim.was_stored))
 }
@@ -117,7 +131,7 @@ fn must_complete(scenario: &Scenario) -> bool {
     let is_ours = adapts && scenario.options(Role::Receiver).is_some();
     let Faults { burst, lost_write, doubled_write, .. } = scenario.line.faults;
     // Without the extension, a loss of whole subpackets may be found too late to mend.
-    let can_mend = scenario.is_extended()
+    let can_mend = (scenario.is_extended() && (scenario.sink_can_rewind || uses_crc32(scenario)))
         || (burst + lost_write + doubled_write == 0.0
             && scenario.sink_can_rewind
             && uses_crc32(scenario));

@@ -119,6 +119,11 @@ impl Station {
         }
     }
 
+    pub fn error_kind(&self) -> Option<ErrorKind> {
+        let Running::Ours(Ours { session, .. }) = &self.running else { return None };
+        session.result()?.err().map(|error| error.kind())
+    }
+
     /// Whether one of our sessions has yet to end here.
     pub fn keeps_us_busy(&self) -> bool {
         matches!(self.party, Party::Ours(..)) && !self.has_ended()

@@ -152,6 +152,10 @@ impl Recorder {
             Deed::Heard(bytes) => readers[1].read(&bytes).into_iter().map(What::Heard).collect(),
             Deed::Note(text) => vec![What::Note(text)],
         };
+        // Once control escaping is agreed, other programs drop a bare control character.
+        if by == Role::Receiver && !readers[1].parser.minds_doubled_zdle {
+            readers[1].parser.drops_controls |= happened.iter().any(asks_for_escaping);
+        }
         // A receiver that asks again after a silence has given up the frame that it was in.
         let asks =
             |what: &What| matches!(what, What::Said(Piece::Header(it)) if it.kind != wire::ZACK);
@@ -169,6 +173,13 @@ impl Recorder {
     pub fn take(&self) -> Vec<Entry> {
         self.0.as_ref().map_or(Vec::new(), |tape| tape.entries.take())
     }
+}
+
+fn asks_for_escaping(what: &What) -> bool {
+    let (What::Said(Piece::Header(header)) | What::Heard(Piece::Header(header))) = what else {
+        return false;
+    };
+    matches!(header.kind, wire::ZRINIT | wire::ZSINIT) && header.value & wire::ESCCTL != 0
 }
 
 /// One line for each entry: the sender's on the left, and the receiver's on the right.

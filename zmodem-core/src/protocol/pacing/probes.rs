@@ -108,11 +108,13 @@ impl Probes {
         let twin = self.find(offset, true);
         let is_certain = twin.is_none() && offset >= self.dropped_before;
         self.mark_stale_through(offset);
-        if is_certain {
+        if let Some(twin) = twin {
+            self.forget(twin + 1);
+        } else {
+            // Unless by chance, the receiver is past the dropped ones. To excuse its ZACKs until it
+            // reaches their offsets again would hide a miscount for all that way.
             self.dropped_before = 0;
             self.forget(index + 1);
-        } else if let Some(twin) = twin {
-            self.forget(twin + 1);
         }
         Some((probe, is_certain))
     }
@@ -159,6 +161,16 @@ mod tests {
         assert_eq!([1, 2].map(|offset| probes.classify(offset)), [Match::Stale, Match::Oldest]);
         assert_eq!(is_certain(&mut probes, 2), Some(true));
         assert_eq!(probes.classify(1), Match::Unknown);
+    }
+
+    #[test]
+    fn dropped_probes_excuse_nothing_once_one_that_followed_a_rewind_is_answered() {
+        let mut probes = probes(1000..=1000 + CAPACITY as u64);
+        probes.mark_stale_through(u64::MAX);
+        probes.push(Probe { offset: 10, ..Probe::default() });
+        assert_eq!(probes.classify(15), Match::Stale);
+        assert_eq!(is_certain(&mut probes, 10), Some(false));
+        assert_eq!(probes.classify(15), Match::Unknown);
     }
 
     #[test]
