@@ -9,10 +9,13 @@ use crate::originals::Change;
 use crate::ours::{Claim, OFFER};
 use crate::peers::Program;
 use crate::peers::wire::*;
-use crate::scenario::{Mishap, Part};
+use crate::scenario::{FULL, Mishap, Part};
 use crate::session::Play;
 use crate::support::Role;
 use crate::transcript::{Entry, Piece, What};
+
+/// The subpackets whose ends the small build keeps.
+const REMEMBERED: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum BlindSpot {
@@ -32,6 +35,8 @@ pub enum BlindSpot {
     SenderCutShort,
     /// The receiving program added to the start of another file, and asked for no CRC.
     UncheckedResume,
+    /// The receiver showed a miscount, among offsets that the small build no longer remembered.
+    ForgottenOffset,
 }
 
 /// `entries` is the transcript up to the claim.
@@ -81,7 +86,11 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
         Some(program) => slips.first().filter(|_| !sender_was_shown(entries, program)),
         None => slips.iter().find(|slip| !slip.was_shown_to_receiver),
     };
-    slip.map(|slip| slip.kind)
+    let may_have_forgotten = !FULL
+        && receiver.is_some()
+        && !slips.is_empty()
+        && said(of_last_file(entries), Role::Sender).filter_map(file_data).count() > REMEMBERED;
+    slip.map(|slip| slip.kind).or(may_have_forgotten.then_some(BlindSpot::ForgottenOffset))
 }
 
 fn said(entries: &[Entry], by: Role) -> impl DoubleEndedIterator<Item = &Piece> {
@@ -172,9 +181,19 @@ struct Slip {
     was_shown_to_receiver: bool,
 }
 
+/// The subpackets that were sent for this file, with their offsets.
+fn placed_in<'a>(entries: &'a [Entry], name: &[u8]) -> HashSet<(u32, &'a [u8])> {
+    let mut offered = None;
+    let of_that_file = said(entries, Role::Sender).filter(|piece| {
+        offered = offered_name(piece).or(offered);
+        offered == Some(name)
+    });
+    of_that_file.filter_map(file_data).map(|(offset, data, _)| (offset, data)).collect()
+}
+
 fn slips(entries: &[Entry], name: &[u8]) -> Vec<Slip> {
     let sent = || said(entries, Role::Sender).filter_map(file_data);
-    let placed: HashSet<(u32, &[u8])> = sent().map(|(offset, data, _)| (offset, data)).collect();
+    let placed = placed_in(entries, name);
     let mut slips = Vec::new();
     let mut is_that_file = false;
     // The slip in the present frame, and the count so far.
@@ -187,6 +206,8 @@ fn slips(entries: &[Entry], name: &[u8]) -> Vec<Slip> {
                 is_that_file = note.as_bytes()[OFFER.len()..] == *name;
                 continue;
             }
+            // A ZEOF that comes after a ZRPOS may follow data that was lost.
+            What::Said(piece) if value_of(piece, ZRPOS).is_some() => piece,
             _ => continue,
         };
         if let Some((offset, data, _)) = file_data(piece).filter(|_| is_that_file) {
@@ -209,21 +230,30 @@ fn slips(entries: &[Entry], name: &[u8]) -> Vec<Slip> {
 }
 
 /// Whether the receiver named an offset at which, by the sender's own record, it could not be.
+/// Some receivers give ZACKs unasked, so a right answer to a ZCRCW outweighs an odd one before it.
 fn sender_was_shown(entries: &[Entry], receiver: Program) -> bool {
     let mut boundaries = HashSet::new();
     let mut probes = HashSet::new();
+    let mut checks = HashSet::new();
     for (offset, data, end) in said(entries, Role::Sender).filter_map(file_data) {
         let next = offset + data.len() as u32;
         boundaries.extend([offset, next]);
         if matches!(end, ZCRCQ | ZCRCW) {
             // The sender cannot know that a receiver names starts, so an end never looks wrong.
             probes.insert(next);
+            checks.extend((end == ZCRCW).then_some(next));
             probes.extend(receiver.acknowledges_start().then_some(offset));
         }
     }
     let answers = heard(of_last_file(entries), Role::Sender);
-    answers.skip_while(|piece| value_of(piece, ZRPOS).is_none()).any(|piece| {
-        value_of(piece, ZRPOS).is_some_and(|offset| !boundaries.contains(&offset))
-            || value_of(piece, ZACK).is_some_and(|offset| !probes.contains(&offset))
-    })
+    let mut is_in_doubt = false;
+    for piece in answers.skip_while(|piece| value_of(piece, ZRPOS).is_none()) {
+        if value_of(piece, ZRPOS).is_some_and(|at| is_in_doubt || !boundaries.contains(&at)) {
+            return true;
+        }
+        if let Some(offset) = value_of(piece, ZACK) {
+            is_in_doubt = !probes.contains(&offset) || (is_in_doubt && !checks.contains(&offset));
+        }
+    }
+    is_in_doubt
 }

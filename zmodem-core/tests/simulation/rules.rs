@@ -4,7 +4,7 @@ use crate::blind::{self, BlindSpot};
 use crate::originals::{Break, Change, Medium};
 use crate::ours::Claim;
 use crate::peers::Program;
-use crate::scenario::{FULL, Mishap, Part, Scenario};
+use crate::scenario::{FULL, Mishap, Part, Party, Scenario};
 use crate::session::Play;
 use crate::support::*;
 use crate::transcript::Recorder;
@@ -157,7 +157,11 @@ fn uses_crc32(scenario: &Scenario) -> bool {
 fn resumes(play: &Play, claims: &[Claim]) -> bool {
     let scenario = play.scenario;
     let Some(Part::Prefix(length)) = scenario.part else { return true };
-    let can = scenario.mishap == Mishap::None
+    // `sz -e` may offer a file twice, which on a line with no delay looks like its answer to ZCRC.
+    let may_repeat = scenario.line.delay.is_zero()
+        && matches!(scenario.sender, Party::Stranger(_, switches) if switches.escape);
+    let can = !may_repeat
+        && scenario.mishap == Mishap::None
         && scenario.noise == 0.0
         && scenario.program(Role::Sender).is_none_or(Program::answers_zcrc)
         && (scenario.program(Role::Sender).is_some() || scenario.medium != Medium::Stream);

@@ -175,7 +175,7 @@ pub struct Parser {
     pub knows_omens_letters: bool,
     /// Omen before 3.02 does not expect an escape in a variable header's length.
     pub reads_length_raw: bool,
-    /// Two ZDLEs in a subpacket are damage. lrzsz and Omen read them as one.
+    /// Two ZDLEs in a row are damage. lrzsz and Omen read them as one.
     pub minds_doubled_zdle: bool,
 }
 
@@ -235,6 +235,7 @@ impl Parser {
         let is_escaped = escapes != 0;
         let is_end = is_escaped && (ZCRCE..=ZCRCW).contains(&byte);
         match self.state {
+            State::BeforeLetter if escapes > 1 && self.minds_doubled_zdle => self.hunt(0, is_end),
             State::Hunting | State::AfterPad | State::BeforeLetter => self.hunt(byte, is_end),
             State::Header { form: Form::Hex, variable } => self.take_digit(byte, variable),
             _ if escapes > 1 && self.minds_doubled_zdle => Some(Token::Garbled),

@@ -17,8 +17,8 @@ impl Dialogue {
                 if terms.agreement.is_with_our_own() {
                     comparison.ask(cx, &self.peer);
                 } else if comparison.can_be_answered(cx, &self.peer) {
-                    // A sender that does not know ZCRC offers the file again, so this is no answer.
-                    return self.expire(cx);
+                    // A sender that does not know ZCRC offers the file again.
+                    return self.compared(cx, Err(NotResumed::Unchecked));
                 }
             }
             State::Deciding { terms, held, accepted, .. } if is_repeat(terms) => {
