@@ -26,7 +26,7 @@ pub use terms::Terms;
 /// How long stored data may sit in the sink's buffer.
 pub const FLUSH_INTERVAL: Span = 50 * MILLISECOND;
 /// Failures after which what looks like a header in place of a subpacket is read as data.
-const FAILURES_OF_FALSE_HEADER: u8 = 4;
+const FAILURES_OF_FALSE_HEADER: u8 = 3;
 /// The bytes of two hex headers.
 const ACK_AND_ZRINIT_LEN: usize = 42;
 
