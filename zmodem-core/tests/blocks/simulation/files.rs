@@ -295,7 +295,9 @@ pub fn simulate(is_ymodem: bool, seed: u64, shows: bool) -> Finding {
         return Err(rule);
     }
     let finding = match wrong {
-        Some(difference) => excuse(&scenario, &record, difference).ok_or("done means stored")?,
+        Some(difference) => excuse(&scenario, &record, difference)
+            .or(excuse_for_empty_file(&scenario, &record))
+            .ok_or("done means stored")?,
         None if arrived => "delivered",
         None if !succeeded => "failed, and said so",
         // Its block 0 does not count the files, so one that leaves no trace is not missed.
@@ -311,16 +313,8 @@ pub fn simulate(is_ymodem: bool, seed: u64, shows: bool) -> Finding {
 /// What the protocol could not see, if there was such a thing.
 fn excuse(scenario: &Scenario, record: &Record, difference: Difference) -> Option<&'static str> {
     let is_ymodem = scenario.sending.protocol != Protocol::Xmodem;
-    let Faults { burst, lost_write, doubled_write, .. } = scenario.line.faults;
-    let lacks_a_file = record.stored.len() < record.done.len();
+    let Faults { burst, lost_write, .. } = scenario.line.faults;
     match &scenario.peer {
-        // It has no block of data, whose number would show that we are ahead.
-        _ if lacks_a_file
-            && scenario.sizes.contains(&0)
-            && (scenario.mishap == Mishap::Stall || doubled_write > 0.0) =>
-        {
-            Some("WRONG: a late or doubled ACK passed for that of an empty file")
-        }
         _ if scenario.faults == 0.0 => None,
         _ if record.loader_took_noise_for_eot => Some("WRONG: the loader took noise for EOT"),
         _ if difference == Difference::Damaged || record.has_damaged_offer => {
@@ -341,4 +335,13 @@ fn excuse(scenario: &Scenario, record: &Record, difference: Difference) -> Optio
         _ if scenario.mishap == Mishap::Stall => Some("WRONG: an ACK was held up for seconds"),
         _ => None,
     }
+}
+
+/// An empty file has no block of data, whose number would show that we are ahead.
+fn excuse_for_empty_file(scenario: &Scenario, record: &Record) -> Option<&'static str> {
+    let lacks_one = record.stored.len() < record.done.len() && scenario.sizes.contains(&0);
+    let has_stray_ack =
+        scenario.mishap == Mishap::Stall || scenario.line.faults.doubled_write > 0.0;
+    (lacks_one && has_stray_ack)
+        .then_some("WRONG: a late or doubled ACK passed for an empty file's")
 }
