@@ -23,7 +23,7 @@ FAULTS = {
     "an offset at which no subpacket ended is obeyed": (
         STORED,
         SENDING,
-        {"let is_miscounted = boundaries": "let is_miscounted = false && boundaries"},
+        {"false if is_miscounted || self.recovery.is_in_doubt() =>": "false if false =>"},
     ),
     "an offset past the end is obeyed": (
         STORED,
@@ -45,7 +45,11 @@ FAULTS = {
         "protocol/receiver/dialogue/offers.rs",
         {"self.hides_failure = true": "self.hides_failure = false"},
     ),
-    "zmrx is cancelled": (COMPLETES, SENDING, {"peer.pacer.acks = Acks::NameStarts;": ""}),
+    "zmrx is cancelled": (
+        COMPLETES,
+        SENDING,
+        {"_ if !ends_wait && self.recovery": "_ if self.recovery"},
+    ),
     "a resume from Omen starts again": (
         "a true prefix resumes",
         "protocol/receiver/comparison.rs",
