@@ -6,7 +6,7 @@ RELEASE_JOBS ?= $(shell nproc)
 SYSTEMS := windows-x86_64 macos-arm64 linux-aarch64 linux-armv7 musl-x86_64 linux-x86_64
 STATIC_SYSTEMS := static-x86_64 static-aarch64 static-armv7
 BOARDS := cortex-m0 cortex-m3 cortex-m4f
-BUILD_RELEASE = CARGO="$(CARGO)" CARGO_TARGET_DIR="$(abspath $(CARGO_TARGET_DIR))" \
+BUILD_RELEASE = MAKEFLAGS= CARGO="$(CARGO)" CARGO_TARGET_DIR="$(abspath $(CARGO_TARGET_DIR))" \
 	DIST_DIR="$(DIST_DIR)" RELEASE_TOOLS="$(abspath $(RELEASE_TOOLS))" VERSION=$(VERSION) \
 	mk/release/build
 
