@@ -31,6 +31,8 @@ build/firmware/%/libzmodem.a: firmware-library
 	mkdir -p $(@D) && cp $(CARGO_TARGET_DIR)/features/$(FIRMWARE_TARGET)/small/libzmodem.a $@
 
 build/firmware/both.elf build/firmware/%/both.elf: FIRMWARE_FLAGS += -DSEND_BACK
+# The board keeps its "flash" in RAM, and this one needs that room for its stack.
+build/firmware/full/both.elf: FIRMWARE_FLAGS += -DFLASH_SIZE=8192
 build/firmware/%-slow.elf: FIRMWARE_FLAGS += -DFLASH_WRITE_MS=20 -DWINDOW=1024
 
 build/firmware/boot.elf build/firmware/boot-slow.elf: \

@@ -4,7 +4,9 @@ SIMULATION := -p zmodem-core --test simulation
 SMALL_BUILD := --no-default-features
 CAMPAIGN := -- --nocapture campaign
 CARGO_MUTANTS := build/tools/bin/cargo-mutants
-MUTATE = $(CARGO_MUTANTS) mutants -p zmodem-core $(MUTANTS_FLAGS)
+# Each mutant is built once and tested briefly, so optimising would cost more than it saves.
+MUTATE = CARGO_PROFILE_TEST_OPT_LEVEL=0 CARGO_PROFILE_TEST_DEBUG=0 \
+	$(CARGO_MUTANTS) mutants -p zmodem-core $(MUTANTS_FLAGS)
 
 .PHONY: simulate simulate-small simulate-unfixed mutants replay replay-small test-small strace
 

@@ -20,7 +20,9 @@ uint32_t milliseconds(void);
 /* RAM that behaves as NOR flash does: erasing sets a page's bits, and programming only clears.
    With FLASH_WRITE_MS, programming takes so long, and the line's input is lost meanwhile. */
 #define FLASH_PAGE 1024u
+#ifndef FLASH_SIZE
 #define FLASH_SIZE (32 * FLASH_PAGE)
+#endif
 extern uint8_t flash[FLASH_SIZE];
 void flash_erase_page(uint32_t offset);
 void flash_program(uint32_t offset, const uint8_t *data, size_t size);

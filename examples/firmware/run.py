@@ -110,11 +110,11 @@ def library_work(firmware: Path, flags: str, *marks: str) -> list[list[int]]:
     return [[count for name, count in between if name == mark] for mark in marks]
 
 
-def show_size(title: str, firmware: Path, *peers: str) -> tuple[int, int]:
-    stack = run(firmware, ["sz image.bin", *peers]).log["stack"]
+def show_size(title: str, firmware: Path, *peers: str, image: bytes = IMAGE) -> tuple[int, int]:
+    stack = run(firmware, ["sz image.bin", *peers], image).log["stack"]
     sizes = {name: size for name, (_, size) in sections(firmware).items()}
     flash, ram = sizes[".zmodem.rom"], sizes.get(".zmodem.ram", 0) + stack
-    print(f"{title:14}{flash:8}{ram:18}   {len(IMAGE)} bytes, identical")
+    print(f"{title:14}{flash:8}{ram:18}   {len(image)} bytes, identical")
     return flash, ram
 
 
@@ -151,7 +151,7 @@ def main(built: Path, features: list[str]) -> None:
     for feature in features:
         print(f"with {feature}")
         show_size("receive only", built / feature / "receive.elf")
-        show_size("both roles", built / feature / "both.elf", "rz")
+        show_size("both roles", built / feature / "both.elf", "rz", image=IMAGE[-8000:])
     if features:
         return
     boot_flash, boot_ram = show_size("boot receiver", built / "boot.elf")
