@@ -25,7 +25,7 @@ $(CARGO_MUTANTS):
 
 # Pacing has unit tests of its own. Recovery needs the scripted peers.
 mutants: $(CARGO_MUTANTS) peers
-	-$(MUTATE) -o build/mutants-pacing -f '**/protocol/pacing/*.rs' -- --lib
+	-$(MUTATE) -o build/mutants-pacing -f '**/protocol/pacing/*.rs' -- --lib pacing
 	-$(MUTATE) -o build/mutants-recovery -f '**/recovery.rs' -- --lib --test suite
 
 replay:
