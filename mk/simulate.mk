@@ -25,8 +25,8 @@ $(CARGO_MUTANTS):
 
 # Pacing has unit tests of its own. Recovery needs the scripted peers.
 mutants: $(CARGO_MUTANTS) peers
-	-$(MUTATE) -o build/mutants-pacing -f '**/protocol/pacing/*.rs' -- --lib pacing
-	-$(MUTATE) -o build/mutants-recovery -f '**/recovery.rs' -- --lib --test suite
+	-$(MUTATE) -o build/mutants-pacing -f '**/protocol/pacing/*.rs' -C --lib -- pacing
+	-$(MUTATE) -o build/mutants-recovery -f '**/recovery.rs' -C --lib -C --test=suite
 
 replay:
 	SEED=$(or $(SEED),$(error give a SEED)) $(CARGO) test -q $(SIMULATION) $(CAMPAIGN)
