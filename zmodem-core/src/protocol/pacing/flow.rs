@@ -233,6 +233,48 @@ mod tests {
     }
 
     #[test]
+    fn subpackets_grow_with_the_clean_run_if_the_line_is_quick() {
+        let lens = [1000, 2000, 20_000, 70_000].map(|bytes| after(&[(bytes, 0)]).subpacket_len());
+        assert_eq!(lens, [256, 1024, 2048, 4096]);
+        assert_eq!(after(&[(100, 0); 700]).subpacket_len(), 2048);
+        assert_eq!(after(&[(10_000_000, 0), (10_000_000, 100)]).subpacket_len(), 4096);
+    }
+
+    #[test]
+    fn a_clean_window_is_twice_the_wire_with_a_spare_that_grows() {
+        let flow = after(&[(1000, 0); 4]);
+        assert!(flow.is_measured() && flow.is_clean() && !after(&[]).is_measured());
+        assert_eq!((flow.held(), flow.window()), (1000, 2000 + 3 * 1024 + 4000 / 4));
+        // The growth ends at a quarter of a second of the line.
+        assert_eq!(after(&[(1000, 0); 15]).window(), 2000 + 3 * 1024 + 2500);
+    }
+
+    #[test]
+    fn among_errors_the_spare_shrinks_with_their_distance() {
+        let flow = after(&[(600, 90); 20]);
+        let spare = flow.errors.distance() / 3;
+        assert!(!flow.is_clean() && spare > flow.subpacket_len() as u64);
+        assert_eq!(flow.window(), 900 + spare);
+    }
+
+    #[test]
+    fn the_handshake_gives_the_window_only_until_the_rate_is_known() {
+        for (rounds, is_used) in [(0, true), (1, true), (2, false), (3, false)] {
+            let mut flow = after(&[(10, 0); 3][..rounds]);
+            flow.begin(&Pacer::new(SECOND));
+            assert_eq!(flow.first_window, if is_used { Pacer::new(SECOND).window() } else { 0 });
+            flow.first_window = 30_000;
+            assert_eq!(flow.window() == 30_000, is_used);
+        }
+    }
+
+    #[test]
+    fn losses_do_not_lengthen_the_wait_for_an_answer() {
+        let waits = [0, 50].map(|lost| after(&[(8000, 0), (800, lost)]).answer_time(80_000));
+        assert_eq!(waits, [overdue_after(SECOND, 100 * MILLISECOND); 2]);
+    }
+
+    #[test]
     fn the_burst_rate_tells_a_fast_line() {
         assert_eq!(
             [200_000, 210_000].map(|bytes| after(&[(bytes, 0); 2]).exceeds(2_050_000)),
