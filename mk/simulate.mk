@@ -5,9 +5,7 @@ SMALL_BUILD := --no-default-features
 CAMPAIGN := -- --nocapture campaign
 SLOW_TESTS := an_endless_subpacket goodput_matches repeats_one_header however_long_the_round_trip
 CARGO_MUTANTS := build/tools/bin/cargo-mutants
-# Each mutant is built once and tested briefly, so optimising would cost more than it saves.
-MUTATE = CARGO_PROFILE_TEST_OPT_LEVEL=0 CARGO_PROFILE_TEST_DEBUG=0 \
-	$(CARGO_MUTANTS) mutants -p zmodem-core $(MUTANTS_FLAGS)
+MUTATE = CARGO_PROFILE_TEST_DEBUG=0 $(CARGO_MUTANTS) mutants -p zmodem-core $(MUTANTS_FLAGS)
 
 .PHONY: simulate simulate-small simulate-unfixed mutants replay replay-small test-small strace
 
@@ -26,7 +24,7 @@ $(CARGO_MUTANTS):
 
 # Pacing has unit tests of its own. Recovery needs the scripted peers.
 mutants: $(CARGO_MUTANTS) peers
-	-$(MUTATE) -o build/mutants-pacing -f '**/protocol/pacing/*.rs' -C --lib -- pacing
+	-CARGO_PROFILE_TEST_OPT_LEVEL=0 $(MUTATE) -o build/mutants-pacing -f '**/protocol/pacing/*.rs' -C --lib -- pacing
 	-$(MUTATE) -o build/mutants-recovery -f '**/recovery.rs' -C --test=suite -- -- \
 		$(addprefix --skip=,$(SLOW_TESTS))
 
