@@ -22,10 +22,10 @@ simulate-unfixed: $(VENV)/ready
 $(CARGO_MUTANTS):
 	$(CARGO) install -q --locked --debug --root build/tools cargo-mutants
 
-# Pacing has unit tests of its own. Recovery needs the scripted peers.
+# Pacing has unit tests of its own. Recovery needs the scripted peers and the simulation.
 mutants: $(CARGO_MUTANTS) peers
 	-CARGO_PROFILE_TEST_OPT_LEVEL=0 $(MUTATE) -o build/mutants-pacing -f '**/protocol/pacing/*.rs' -C --lib -- pacing
-	-$(MUTATE) -o build/mutants-recovery -f '**/recovery.rs' -C --test=suite -- -- \
+	-$(MUTATE) -o build/mutants-recovery -f '**/recovery.rs' -C --test=suite -C --test=simulation -- -- \
 		$(addprefix --skip=,$(SLOW_TESTS))
 
 replay:

@@ -228,3 +228,30 @@ fn data_that_looks_like_zrqinit_when_escaped_survives_an_error() {
     }
     assert_eq!(failed, []);
 }
+
+#[test]
+fn a_repeated_offer_draws_the_zrpos_again_at_once() {
+    let mut receiver = receiving(|_| {});
+    for _ in 0..2 {
+        assert_eq!(receiver.ask(&zfile("f", 100)), [(T::ZRPOS, 0)]);
+    }
+}
+
+#[test]
+fn silence_after_zeof_draws_it_again_and_no_data() {
+    let mut sender = sending(&[b"data"], |_| {});
+    sender.say(&zrinit(RZ, 0));
+    sender.say(&hex(T::ZRPOS, 0));
+    assert_eq!(sender.ask(&hex(T::ZACK, 4).repeat(2)), [(T::ZEOF, 4)]);
+    assert_eq!(headers(&sender.wait(8.0))[..2], [(T::ZEOF, 4); 2]);
+}
+
+#[test]
+fn a_receiver_that_ignores_empty_subpackets_gets_the_data_again() {
+    let mut sender = sending(&[&noise(3000, 1)], |_| {});
+    sender.say(&zrinit(RZ, 1024));
+    sender.say(&hex(T::ZRPOS, 0));
+    sender.say(&hex(T::ZACK, 1024));
+    let starts = headers(&sender.wait(55.0));
+    assert_eq!(starts[..4], [2048, 2048, 2048, 1024].map(|offset| (T::ZDATA, offset)));
+}

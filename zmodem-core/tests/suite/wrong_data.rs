@@ -377,3 +377,55 @@ fn a_nul_that_noise_puts_before_a_crc16_offer_draws_it_again() {
     assert_eq!(receiver.ask(&offer(b"")), [(T::ZRPOS, 0)]);
     assert_eq!(receiver.session.observer().offers, [b"name"]);
 }
+
+#[test]
+fn a_count_that_passes_the_size_before_an_error_casts_doubt_on_the_frame() {
+    let data = noise(3000, 1);
+    let mut writes = stream_as(Encoding::Bin32, &data, 0);
+    writes[2] = writes[2].repeat(2);
+    writes[3].remove(0);
+    let mut receiver = receiving(|_| {});
+    assert_eq!(play_sz(&mut receiver, Encoding::Bin32, &data, writes), [0]);
+    assert_eq!(receiver.received(), [&data]);
+}
+
+#[test]
+fn data_of_another_size_after_an_unreadable_offer_is_not_stored() {
+    for (len, is_stored) in [(100, true), (90, false)] {
+        let mut receiver = receiving(|_| {});
+        receiver.say(&zfile("f", 100));
+        let mut offer = zfile("g", len);
+        let name = offer.iter().position(|&byte| byte == b'g').unwrap();
+        offer[name] ^= 1;
+        receiver.say(&offer);
+        receiver.say(&stream(&noise(len, 1), 0));
+        assert_eq!(receiver.received().len(), usize::from(is_stored));
+    }
+}
+
+#[test]
+fn a_count_that_is_wrong_on_every_try_fails_the_file() {
+    let mut writes = stream_as(Encoding::Bin32, &noise(4096, 1), 0);
+    writes.remove(2);
+    let mut receiver = receiving(|_| {});
+    receiver.say(&zfile("f", 4096));
+    for _ in 0..8 {
+        assert_eq!(receiver.ask(&writes.concat()), [(T::ZRPOS, 0)]);
+    }
+    receiver.say(&writes.concat());
+    assert_eq!(receiver.session.observer().failure(0).kind(), ErrorKind::Corrupt);
+}
+
+#[test]
+fn after_an_error_a_zrpos_is_obeyed_only_where_a_subpacket_ended() {
+    for (past_the_end, is_obeyed) in [(0, true), (1, false)] {
+        let mut sender = sending(&[&noise(8000, 1)], |_| {});
+        sender.say(&zrinit(RZ, 0));
+        sender.say(&hex(T::ZRPOS, 0));
+        let resent = subpackets(&sender.say(&hex(T::ZRPOS, 1024)));
+        let (len, _) = resent.into_iter().find(|&(len, _)| len != 0).unwrap();
+        let offset = 1024 + len as u32 + past_the_end;
+        assert_eq!(sender.ask(&hex(T::ZRPOS, offset)).contains(&(T::ZDATA, offset)), is_obeyed);
+        assert_eq!(sender.session.observer().outcomes.is_empty(), is_obeyed);
+    }
+}
