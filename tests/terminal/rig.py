@@ -53,12 +53,17 @@ class User:
         before, self.unread = self.unread[: found.start()], self.unread[found.end() :]
         return before
 
-    def expect_clean_prompt(self):
-        """Returns what comes before the prompt. The shell must have been typed nothing."""
+    def expect_clean_prompt(self, may_have_stray=False):
+        """Returns what comes before the prompt. The shell must have been typed nothing.
+
+        With `may_have_stray`, it may hold bytes that it never echoed, which spoil one command.
+        """
         shown = OWN_CODES.sub(b"", self.expect(PROMPT))
         assert not re.search(rb"[\0-\x09\x0b\x0c\x0e-\x1f]", shown), shown[-500:]
         self.type(b"echo $((6 * 7))\r")
         answer = OWN_CODES.sub(b"", self.expect(PROMPT))
+        if may_have_stray and answer.endswith(b": echo: not found\r\n"):
+            return shown
         assert answer.replace(b"\r", b"") == b"echo $((6 * 7))\n42\n", answer
         return shown
 

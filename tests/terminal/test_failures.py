@@ -75,10 +75,10 @@ def start(user, command, answer):
     user.expect(PROGRESS)
 
 
-def expect_failure(user, cause):
+def expect_failure(user, cause, may_have_stray=False):
     """Returns what the far end said after it."""
     shown = user.expect(rb"Transfer failed: [^\r]*(%s)[^\r]*\r\n" % cause)
-    said = user.expect_clean_prompt()
+    said = user.expect_clean_prompt(may_have_stray)
     assert b"PAYLOAD" not in shown + said and CODE not in shown
     return said.strip()
 
@@ -160,7 +160,7 @@ def test_an_upload_whose_rz_is_killed(folders, content, terminal, shell):
             os.kill(int((folders[0] / "pid").read_text()), signal.SIGTERM)
             if not user.sees(b"big: failed", 0.5):
                 user.type(b"\x03")
-            assert re.fullmatch(rb"(rz: .*)?", expect_failure(user, b""))
+            assert re.fullmatch(rb"(rz: .*)?", expect_failure(user, b"", may_have_stray=True))
             (folders[0] / "big").unlink(missing_ok=True)
 
 
