@@ -151,7 +151,9 @@ def main(built: Path, features: list[str]) -> None:
     for feature in features:
         print(f"with {feature}")
         show_size("receive only", built / feature / "receive.elf")
-        show_size("both roles", built / feature / "both.elf", "rz", image=IMAGE[-8000:])
+        # With `full`, the stack takes most of the RAM that stands in for flash.
+        image = IMAGE[-8000:] if feature == "full" else IMAGE
+        show_size("both roles", built / feature / "both.elf", "rz", image=image)
     if features:
         return
     boot_flash, boot_ram = show_size("boot receiver", built / "boot.elf")

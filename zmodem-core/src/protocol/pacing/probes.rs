@@ -111,8 +111,8 @@ impl Probes {
         if let Some(twin) = twin {
             self.forget(twin + 1);
         } else {
-            // Unless by chance, the receiver is past the dropped ones. To excuse its ZACKs until it
-            // reaches their offsets again would hide a miscount for all that way.
+            // ZACKs come in order, so none is left for the probes that were dropped for room. From
+            // here on, one at an unknown offset must count as a sign of a lost subpacket.
             self.dropped_before = 0;
             self.forget(index + 1);
         }

@@ -93,11 +93,11 @@ enum Phase {
 /// How far the count of ACKs can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Tally {
-    /// Each block of this file has drawn one.
+    /// Each block of this file has drawn one ACK.
     Even,
-    /// One has drawn several, which were owed. A surplus one may have passed for one of those.
+    /// A repeated block has drawn several. If one was surplus, a true one is still to come.
     Doubled,
-    /// One that nobody was owed has been seen, from this receiver.
+    /// This receiver has sent an ACK that no block accounts for.
     Surplus,
 }
 
