@@ -26,8 +26,9 @@ CONTENTS = {
     "many_codes": CODE + LINE,
     "prompts": b"\r\nready> PAYLOAD",
 }
-# A shell that gets these only complains.
-HARMLESS = ["text", "one_line"]
+# A shell that gets these only complains. The line editor of bash redraws one long line until its
+# output blocks, and then a Ctrl-C in a CRC can hang it (docs/terminals.md); -e keeps those away.
+HARMLESS = {"text": b"rz", "one_line": b"rz -e"}
 TERMINALS = {"example": EXAMPLE, "command": COMMAND}
 # Our own sender and receiver, for each of the terminals.
 OURS = {
@@ -42,12 +43,12 @@ pty.spawn(sys.argv[1:], lambda master: (time.sleep(0.002), os.read(master, 65536
 """
 
 
-def cases(contents):
-    """In a soak, every combination. Otherwise each content once, with the rest taking turns."""
+def cases(contents, shells=SHELLS):
+    """In a soak, every combination. Otherwise each content once, and `shells` take turns."""
     if ROUNDS:
         chosen = itertools.product(contents, TERMINALS, SHELLS)
     else:
-        chosen = zip(contents, itertools.cycle(TERMINALS), itertools.cycle(SHELLS))
+        chosen = zip(contents, itertools.cycle(TERMINALS), itertools.cycle(shells))
     return pytest.mark.parametrize(("content", "terminal", "shell"), list(chosen))
 
 
@@ -151,12 +152,13 @@ def test_a_cancelled_upload(folders, content, terminal, shell):
             assert re.fullmatch(rb"(rz: .*)?", expect_failure(user, b"cancelled"))
 
 
-@cases(HARMLESS)
+# On a busy machine bash can take longer over the data than a terminal waits.
+@cases(HARMLESS, ["dash", "ash"])
 def test_an_upload_whose_rz_is_killed(folders, content, terminal, shell):
     write_big(folders[1], content)
     with at_prompt(TERMINALS[terminal], folders, shell) as user:
         for _ in rounds(folders[0]):
-            start(user, noting_pid(b"rz"), b"big\r")
+            start(user, noting_pid(HARMLESS[content]), b"big\r")
             os.kill(int((folders[0] / "pid").read_text()), signal.SIGTERM)
             if not user.sees(b"big: failed", 0.5):
                 user.type(b"\x03")
