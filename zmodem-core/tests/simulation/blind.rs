@@ -9,13 +9,10 @@ use crate::originals::Change;
 use crate::ours::{Claim, OFFER};
 use crate::peers::Program;
 use crate::peers::wire::*;
-use crate::scenario::{FULL, Mishap, Part};
+use crate::scenario::{Mishap, Part};
 use crate::session::Play;
 use crate::support::Role;
 use crate::transcript::{Entry, Piece, What};
-
-/// The subpackets whose ends the small build keeps.
-const REMEMBERED: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum BlindSpot {
@@ -35,8 +32,6 @@ pub enum BlindSpot {
     SenderCutShort,
     /// The receiving program added to the start of another file, and asked for no CRC.
     UncheckedResume,
-    /// The receiver showed a miscount, among offsets that the small build no longer remembered.
-    ForgottenOffset,
 }
 
 /// `entries` is the transcript up to the claim.
@@ -86,11 +81,7 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
         Some(program) => slips.first().filter(|_| !sender_was_shown(entries, program)),
         None => slips.iter().find(|slip| !slip.was_shown_to_receiver),
     };
-    let may_have_forgotten = !FULL
-        && receiver.is_some()
-        && !slips.is_empty()
-        && said(of_last_file(entries), Role::Sender).filter_map(file_data).count() > REMEMBERED;
-    slip.map(|slip| slip.kind).or(may_have_forgotten.then_some(BlindSpot::ForgottenOffset))
+    slip.map(|slip| slip.kind)
 }
 
 fn said(entries: &[Entry], by: Role) -> impl DoubleEndedIterator<Item = &Piece> {

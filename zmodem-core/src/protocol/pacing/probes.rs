@@ -28,6 +28,8 @@ pub enum Match {
     /// The ZACKs for the probes before it never came.
     Later,
     Stale,
+    /// Perhaps one that was dropped for lack of room.
+    Dropped,
     Unknown,
 }
 
@@ -93,8 +95,10 @@ impl Probes {
             Match::Oldest
         } else if self.find(offset, false).is_some() {
             Match::Later
-        } else if self.find(offset, true).is_some() || offset < self.dropped_before {
+        } else if self.find(offset, true).is_some() {
             Match::Stale
+        } else if offset < self.dropped_before {
+            Match::Dropped
         } else {
             Match::Unknown
         }
@@ -156,9 +160,9 @@ mod tests {
     }
 
     #[test]
-    fn a_probe_that_was_dropped_for_room_is_stale_and_not_unknown() {
+    fn a_probe_that_was_dropped_for_room_is_not_unknown() {
         let mut probes = probes(1..=CAPACITY as u64 + 1);
-        assert_eq!([1, 2].map(|offset| probes.classify(offset)), [Match::Stale, Match::Oldest]);
+        assert_eq!([1, 2].map(|offset| probes.classify(offset)), [Match::Dropped, Match::Oldest]);
         assert_eq!(is_certain(&mut probes, 2), Some(true));
         assert_eq!(probes.classify(1), Match::Unknown);
     }
@@ -168,7 +172,7 @@ mod tests {
         let mut probes = probes(1000..=1000 + CAPACITY as u64);
         probes.mark_stale_through(u64::MAX);
         probes.push(Probe { offset: 10, ..Probe::default() });
-        assert_eq!(probes.classify(15), Match::Stale);
+        assert_eq!(probes.classify(15), Match::Dropped);
         assert_eq!(is_certain(&mut probes, 10), Some(false));
         assert_eq!(probes.classify(15), Match::Unknown);
     }

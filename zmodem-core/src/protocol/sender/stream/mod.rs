@@ -375,7 +375,7 @@ impl Stream {
         self.unprobed = self.unprobed.saturating_add(1);
         if len != 0 {
             self.serial = self.serial.wrapping_add(1);
-            self.recovery.note_boundary(self.offset);
+            self.recovery.boundaries.note_subpacket(self.offset, len as u16);
         }
         if end.wants_ack() {
             peer.pacer.note_probe(self.offset, len as u16, cx.mark());

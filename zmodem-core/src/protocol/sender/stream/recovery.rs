@@ -14,8 +14,8 @@
 //!    data is sent twice on a guess.
 //!
 //! **What always holds.** `confirmed` is an offset that the receiver has named and at which a
-//! subpacket ended, as far as the sender can remember. While the count is in doubt, no data goes
-//! out. Every request is counted, so a file that gets nowhere fails.
+//! subpacket ended; see [`Stream::check_count`] for the one exception. While the count is in doubt,
+//! no data goes out. Every request is counted, so a file that gets nowhere fails.
 
 use super::attempts::Attempts;
 use super::boundaries::Boundaries;
@@ -72,7 +72,7 @@ pub struct Recovery {
     standing: Standing,
     duplicates: Duplicates,
     attempts: Attempts,
-    boundaries: Boundaries,
+    pub boundaries: Boundaries,
 }
 
 impl Recovery {
@@ -81,7 +81,7 @@ impl Recovery {
             standing: Standing::Agreed,
             duplicates: Duplicates::Stale { until: duplicates_until, wire },
             attempts: Attempts::new(start),
-            boundaries: Boundaries::new(start),
+            boundaries: Boundaries::new(),
         }
     }
 
@@ -95,10 +95,6 @@ impl Recovery {
         self.standing != Standing::Unheard
     }
 
-    pub fn note_boundary(&mut self, offset: u64) {
-        self.boundaries.push(offset);
-    }
-
     fn is_in_doubt(&self) -> bool {
         matches!(self.standing, Standing::Doubted { .. })
     }
@@ -109,8 +105,9 @@ impl Stream {
     pub fn on_ack(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) {
         let ends_wait = matches!(self.hold, Hold::Ack | Hold::LastAck) && offset == self.offset;
         match peer.pacer.classify(offset) {
-            Match::Unknown => return self.on_unknown_ack(cx, peer, offset),
             Match::Stale => return,
+            Match::Dropped if self.may_have_reached(offset) => return,
+            Match::Dropped | Match::Unknown => return self.on_unknown_ack(cx, peer, offset),
             // With the count off, ZACKs land on other probes by chance.
             _ if !ends_wait && self.recovery.is_in_doubt() => return,
             _ if self.recovery.standing == (Standing::Doubted { start_named: false }) => {
@@ -141,10 +138,20 @@ impl Stream {
             self.recovery.duplicates = Duplicates::Next;
         }
         if offset > self.confirmed {
-            self.confirmed = offset;
+            self.confirm(offset);
             cx.note_progress();
             cx.report(self.offset, offset);
         }
+    }
+
+    fn confirm(&mut self, offset: u64) {
+        self.confirmed = offset;
+        self.recovery.boundaries.note_confirmed(offset);
+    }
+
+    /// Whether a receiver with the right data could name `offset`.
+    fn may_have_reached(&self, offset: u64) -> bool {
+        offset <= self.confirmed || self.recovery.boundaries.contains(offset)
     }
 
     fn on_unknown_ack(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) {
@@ -255,10 +262,9 @@ impl Stream {
             self.learn_from_true_count(cx, peer);
             return Ok(offset);
         }
-        // Before the first error, lengths are equal, and another offset may only be rounded down.
-        let boundaries = &self.recovery.boundaries;
-        let is_miscounted = boundaries.excludes(offset)
-            && (!peer.pacer.is_clean() || boundaries.explains_by_a_loss(offset));
+        // On a clean line, an offset that no loss explains is taken to be rounded down.
+        let is_miscounted = !self.may_have_reached(offset)
+            && (!peer.pacer.is_clean() || self.recovery.boundaries.may_follow_a_loss(offset));
         let why = match offset > furthest {
             true => "the receiver asks for an offset past all that was sent",
             false if is_miscounted || self.recovery.is_in_doubt() => {
@@ -304,7 +310,7 @@ impl Stream {
         self.recovery.duplicates = Duplicates::Stale { until: cx.now.after(lag), wire };
         self.recovery.boundaries.note_rewind();
         self.offset = offset;
-        self.confirmed = offset;
+        self.confirm(offset);
         self.frame = Frame::Closed;
         self.hold = Hold::None;
         peer.throttle.release();

@@ -142,12 +142,21 @@ impl Stream {
             && unconfirmed + self.terms.longest_subpacket as u64 > Self::window(cx, peer)
     }
 
+    /// Whether the sender must wait for a ZACK after `more` subpackets, so as not to forget where one
+    /// ended. It cannot wait for a receiver that may never speak.
+    fn fills_memory(&self, peer: &Peer, more: usize) -> bool {
+        self.terms.agreement.relies_on_counting()
+            && (peer.pacer.acks == Acks::Given || !peer.pacer.is_clean())
+            && self.recovery.boundaries.room() <= more
+    }
+
     pub(super) fn has_room(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
         let failures = self.recovery.failures();
         // Whatever the window, the end of the data is followed at once by its ZCRCW.
         let is_at_end = self.bytes_left() == 0 && matches!(self.frame, Frame::Open);
         is_at_end
             || !self.fills_window(cx, peer)
+                && !self.fills_memory(peer, 0)
                 && (!cx.options.adapts() || peer.pacer.has_room(cx.outbox.total(), failures))
     }
 
@@ -185,8 +194,8 @@ impl Stream {
         let in_frame = self.offset - self.frame_start;
         let can_query = Self::can_query(cx, peer);
         // Without ZCRCQ, only a wait moves the window on, or bounds what an error costs.
-        let moves_window =
-            (!can_query || peer.pacer.acks == Acks::Withheld) && self.fills_window(cx, peer);
+        let moves_window = (!can_query || peer.pacer.acks == Acks::Withheld)
+            && (self.fills_window(cx, peer) || self.fills_memory(peer, 1));
         let bounds_loss = !can_query
             && cx.options.adapts()
             && !peer.pacer.is_clean()
@@ -196,7 +205,8 @@ impl Stream {
 
     fn probe_is_due(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
         let spacing = Self::window(cx, peer) / u64::from(SUBPACKETS_PER_WINDOW);
-        if self.offset.saturating_sub(self.last_probe) >= spacing || self.fills_window(cx, peer) {
+        let is_last = self.fills_window(cx, peer) || self.fills_memory(peer, 1);
+        if is_last || self.offset.saturating_sub(self.last_probe) >= spacing {
             return true;
         }
         let has_equal_lengths = self.terms.agreement.relies_on_counting() && peer.pacer.is_clean();
