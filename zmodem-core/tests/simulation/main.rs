@@ -16,6 +16,7 @@
 
 mod blind;
 mod campaign;
+mod counts;
 #[cfg(all(unix, feature = "full"))]
 mod fidelity;
 #[cfg(feature = "full")]

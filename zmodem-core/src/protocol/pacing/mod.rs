@@ -216,10 +216,9 @@ impl Pacer {
         self.probed = sent.wire;
     }
 
-    /// The probe at `offset`, and so every earlier one, has arrived. Returns whether it is surely
-    /// not one from before a rewind.
-    pub fn note_ack(&mut self, offset: u64, now: Moment) -> bool {
-        let Some((probe, is_certain)) = self.probes.answer(offset) else { return false };
+    /// The probe at `offset`, and so every earlier one, has arrived.
+    pub fn note_ack(&mut self, offset: u64, now: Moment) {
+        let Some((probe, is_certain)) = self.probes.answer(offset) else { return };
         let rate_since = |mark: Mark| rate_of(probe.sent.wire - mark.wire, now.since(mark.at));
         if is_certain {
             self.note_round_trip(now.since(probe.sent.at));
@@ -243,7 +242,6 @@ impl Pacer {
             }
             _ => Suspicion::Cleared,
         };
-        is_certain
     }
 
     /// Weighs an error as a sign of an overflow, before [`Self::note_rewind`]. Returns how long

@@ -21,7 +21,7 @@ fn greeted() -> Pacer {
 fn measured(bytes: u64) -> Pacer {
     let mut pacer = greeted();
     pacer.note_probe(bytes, 100, mark(150 + bytes, 100));
-    assert!(pacer.note_ack(bytes, at(200)));
+    pacer.note_ack(bytes, at(200));
     pacer
 }
 
@@ -53,9 +53,8 @@ fn a_zack_that_may_be_from_before_a_rewind_times_nothing() {
     pacer.note_probe(500, 100, mark(650, 100));
     pacer.note_rewind(650, 0, 0, 100);
     pacer.note_probe(500, 100, mark(1150, 300));
-    assert!(!pacer.note_ack(500, at(301)));
+    pacer.note_ack(500, at(301));
     assert_eq!((pacer.round_trip(), pacer.acks), (Some(100 * MILLISECOND), Acks::Given));
-    assert!(!pacer.note_ack(777, at(302)));
 }
 
 #[test]

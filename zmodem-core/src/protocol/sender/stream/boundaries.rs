@@ -1,4 +1,4 @@
-//! Where unconfirmed subpackets ended: the only offsets that a receiver's count can honestly reach.
+//! Where the latest subpackets ended: the only offsets that a receiver's count can honestly reach.
 //!
 //! An end that had to be forgotten is no longer trusted, so a lack of room can fail a file but
 //! never pass a wrong one. Two things keep that rare: equal subpackets share an entry, and the
@@ -31,104 +31,71 @@ impl Run {
 }
 
 pub struct Boundaries {
-    /// In the order of sending.
+    /// A ring. It keeps those from before a rewind too, since the receiver may yet read them.
     runs: [Run; CAPACITY],
-    count: usize,
-    /// How many of them are from before the last rewind.
-    earlier: usize,
+    latest: usize,
+    /// Runs since the last rewind.
+    in_pass: usize,
 }
 
 impl Boundaries {
     pub fn new() -> Self {
-        Self { runs: [Run::default(); CAPACITY], count: 0, earlier: 0 }
-    }
-
-    fn all(&self) -> &[Run] {
-        self.runs.get(..self.count).unwrap_or_default()
-    }
-
-    /// Keeps the runs for which `is_kept` holds, given their index.
-    fn retain(&mut self, is_kept: impl Fn(usize, Run) -> bool) {
-        let (count, earlier) = (self.count, self.earlier);
-        self.count = 0;
-        self.earlier = 0;
-        for index in 0..count {
-            if let Some(&run) = self.runs.get(index).filter(|&&run| is_kept(index, run)) {
-                self.push(run);
-                self.earlier += usize::from(index < earlier);
-            }
-        }
-    }
-
-    fn push(&mut self, run: Run) {
-        if let Some(slot) = self.runs.get_mut(self.count) {
-            *slot = run;
-            self.count += 1;
-        }
+        Self { runs: [Run::default(); CAPACITY], latest: 0, in_pass: 0 }
     }
 
     pub fn note_subpacket(&mut self, end: u64, len: u16) {
-        let new = Run { end: end as u32, len, count: 1 };
-        if let Some([.., last]) = self.runs.get_mut(self.earlier..self.count)
-            && (last.end, last.len) == (new.start(), len)
-            && last.count < u16::MAX
-        {
-            *last = Run { count: last.count + 1, ..new };
-            return;
+        let mut new = Run { end: end as u32, len, count: 1 };
+        match self.runs.get(self.latest).filter(|_| self.in_pass != 0) {
+            Some(run) if (run.end, run.len) == (new.start(), len) && run.count < u16::MAX => {
+                new.count += run.count;
+            }
+            _ => {
+                self.latest = (self.latest + 1) % CAPACITY;
+                self.in_pass = self.in_pass.saturating_add(1);
+            }
         }
-        if self.count == CAPACITY {
-            self.retain(|index, _| index != 0);
+        if let Some(slot) = self.runs.get_mut(self.latest) {
+            *slot = new;
         }
-        self.push(new);
-    }
-
-    /// The receiver holds all before `offset`.
-    pub fn note_confirmed(&mut self, offset: u64) {
-        self.retain(|_, run| u64::from(run.end) > offset);
     }
 
     pub fn note_rewind(&mut self) {
-        self.earlier = self.count;
+        self.in_pass = 0;
     }
 
-    /// The receiver has answered a probe that was sent since the last rewind. So it is past all
-    /// that went before, however far that reached.
-    pub fn note_caught_up(&mut self) {
-        let earlier = self.earlier;
-        self.retain(|index, _| index >= earlier);
-    }
-
-    /// How many more subpackets may be sent before one is confirmed, whatever their lengths.
-    pub fn room(&self) -> usize {
-        RUNS_PER_PASS.saturating_sub(self.count - self.earlier)
+    /// Whether `more` subpackets could use up the room for ends past `confirmed`.
+    pub fn is_filled_by(&self, more: usize, confirmed: u64) -> bool {
+        let allowed = RUNS_PER_PASS - more;
+        let oldest = self.runs.get((self.latest + CAPACITY + 1 - allowed) % CAPACITY);
+        self.in_pass >= allowed && oldest.is_some_and(|run| u64::from(run.end) > confirmed)
     }
 
     /// Whether a subpacket is known to have ended at `offset`.
     pub fn contains(&self, offset: u64) -> bool {
-        u32::try_from(offset).is_ok_and(|offset| self.all().iter().any(|run| run.has_end_at(offset)))
+        u32::try_from(offset).is_ok_and(|offset| self.runs.iter().any(|run| run.has_end_at(offset)))
     }
 
-    /// Whether a receiver may count `offset` because it missed some whole subpackets in a row.
-    pub fn may_follow_a_loss(&self, offset: u64) -> bool {
-        // Within a run all ends are alike, but for multiples of this.
-        let step = self.all().iter().filter(|run| run.count > 1).fold(0, |step, run| {
-            common_divisor(step, run.len.into())
-        });
-        let edges = || {
-            let first = self.all().first().map(|run| run.start());
-            first.into_iter().chain(self.all().iter().map(|run| run.end)).map(u64::from)
-        };
-        let is_count = |end: u64, lost: u64| (end - lost).abs_diff(offset).is_multiple_of(step);
-        self.count == CAPACITY
+    /// Whether a receiver that was right up to `confirmed` may count `offset` because it has since
+    /// missed some whole subpackets in a row.
+    pub fn may_follow_a_loss(&self, offset: u64, confirmed: u64) -> bool {
+        let runs = || self.runs.iter().filter(|run| u64::from(run.end) > confirmed);
+        // The ends within a run differ from its last only by multiples of this.
+        let step = runs().filter(|run| run.count > 1).map(|run| run.len.into()).fold(0, divisor);
+        let first = runs().map(|run| run.start()).min();
+        let edges = || runs().map(|run| run.end).chain(first);
+        let is_count = |count: u32| count.abs_diff(offset as u32).is_multiple_of(step);
+        let has_forgotten = runs().count() == CAPACITY;
+        has_forgotten
             || edges().any(|from| {
-                let mut ends_of_loss = edges().filter(|&to| to >= from);
-                ends_of_loss.any(|to| edges().any(|end| end >= to && is_count(end, to - from)))
+                let reaches = |to| edges().any(|end| end >= to && is_count(end - (to - from)));
+                edges().filter(|&to| to >= from).any(reaches)
             })
     }
 }
 
-fn common_divisor(a: u64, b: u64) -> u64 {
-    a.checked_rem(b).map_or(a, |rest| common_divisor(b, rest))
+/// The greatest that `a` and `b` share.
+fn divisor(a: u32, b: u32) -> u32 {
+    a.checked_rem(b).map_or(a, |rest| divisor(b, rest))
 }
 
 #[cfg(test)]
@@ -164,39 +131,38 @@ mod tests {
     fn a_forgotten_end_is_not_trusted() {
         let boundaries = boundaries(unequal(CAPACITY + 2));
         assert_eq!([10, 40, 45].map(|offset| boundaries.contains(offset)), [false, true, false]);
-        assert!(boundaries.may_follow_a_loss(5));
+        assert!(boundaries.may_follow_a_loss(5, 0));
     }
 
     #[test]
-    fn ends_from_before_a_rewind_count_until_the_receiver_has_caught_up() {
-        let mut boundaries = boundaries([100; 5]);
+    fn a_pass_that_fills_its_room_leaves_the_ends_of_the_one_before() {
+        let mut boundaries = boundaries(unequal(RUNS_PER_PASS));
         boundaries.note_rewind();
-        send(&mut boundaries, 100, [30, 30]);
-        boundaries.note_confirmed(130);
-        assert_eq!([160, 300].map(|offset| boundaries.contains(offset)), [true, true]);
-        boundaries.note_caught_up();
-        assert_eq!([160, 300].map(|offset| boundaries.contains(offset)), [true, false]);
+        send(&mut boundaries, 1, unequal(RUNS_PER_PASS));
+        assert_eq!([10, 11, 12].map(|offset| boundaries.contains(offset)), [true, true, false]);
     }
 
     #[test]
     fn a_zack_or_a_rewind_makes_room() {
-        let mut boundaries = boundaries(unequal(RUNS_PER_PASS));
-        assert_eq!(boundaries.room(), 0);
-        boundaries.note_confirmed(30);
-        assert_eq!(boundaries.room(), 2);
+        let mut boundaries = boundaries(unequal(RUNS_PER_PASS - 1));
+        assert_eq!([0, 1].map(|more| boundaries.is_filled_by(more, 0)), [false, true]);
+        send(&mut boundaries, 1 << 20, [1]);
+        let filled = [9, 10].map(|confirmed| boundaries.is_filled_by(0, confirmed));
+        assert_eq!(filled, [true, false]);
         boundaries.note_rewind();
-        assert_eq!(boundaries.room(), RUNS_PER_PASS);
+        assert!(!boundaries.is_filled_by(1, 0));
     }
 
     #[test]
     fn a_count_that_lacks_whole_subpackets_is_told_from_one_that_was_rounded() {
         let follows = |lens: &[u16], offsets: [u64; 5]| {
             let boundaries = boundaries(lens.iter().copied());
-            offsets.map(|offset| boundaries.may_follow_a_loss(offset))
+            offsets.map(|offset| boundaries.may_follow_a_loss(offset, 0))
         };
         let expected = [true, true, true, false, false];
         assert_eq!(follows(&[1024, 1024, 1024, 428], [2476, 1452, 428, 2500, 512]), expected);
         assert_eq!(follows(&[1024, 1024, 2048, 2048], [3072, 5120, 1024, 3000, 512]), expected);
         assert_eq!(follows(&[100, 30, 7], [37, 107, 7, 50, 101]), expected);
+        assert!(!boundaries([100, 30, 7]).may_follow_a_loss(107, 130));
     }
 }

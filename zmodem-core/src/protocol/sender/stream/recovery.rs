@@ -14,7 +14,7 @@
 //!    data is sent twice on a guess.
 //!
 //! **What always holds.** `confirmed` is an offset that the receiver has named and at which a
-//! subpacket ended; see [`Stream::check_count`] for the one exception. While the count is in doubt,
+//! subpacket ended; see [`Stream::may_be_rounded`] for the one exception. While the count is in doubt,
 //! no data goes out. Every request is counted, so a file that gets nowhere fails.
 
 use super::attempts::Attempts;
@@ -27,7 +27,7 @@ use crate::protocol::Step;
 use crate::protocol::pacing::{Acks, Loss, Match};
 use crate::protocol::timing::FAILURES_BEFORE_ESCAPING;
 use crate::time::{Moment, SECOND, Span};
-use crate::wire::{FrameEnd, ZPAD};
+use crate::wire::{Encoding, FrameEnd, ZPAD};
 
 /// Of so many silences, one sends the data again, for a receiver that ignores an empty subpacket.
 const SILENCES_PER_RESEND: u8 = 4;
@@ -125,9 +125,7 @@ impl Stream {
         self.recovery.standing = Standing::Agreed;
         self.recovery.attempts.note_reached(offset);
         self.holes.note_ack(offset);
-        if peer.pacer.note_ack(offset, cx.now) {
-            self.recovery.boundaries.note_caught_up();
-        }
+        peer.pacer.note_ack(offset, cx.now);
         cx.note_answer();
         if ends_wait {
             self.hold = Hold::None;
@@ -138,15 +136,10 @@ impl Stream {
             self.recovery.duplicates = Duplicates::Next;
         }
         if offset > self.confirmed {
-            self.confirm(offset);
+            self.confirmed = offset;
             cx.note_progress();
             cx.report(self.offset, offset);
         }
-    }
-
-    fn confirm(&mut self, offset: u64) {
-        self.confirmed = offset;
-        self.recovery.boundaries.note_confirmed(offset);
     }
 
     /// Whether a receiver with the right data could name `offset`.
@@ -262,17 +255,27 @@ impl Stream {
             self.learn_from_true_count(cx, peer);
             return Ok(offset);
         }
-        // On a clean line, an offset that no loss explains is taken to be rounded down.
-        let is_miscounted = !self.may_have_reached(offset)
-            && (!peer.pacer.is_clean() || self.recovery.boundaries.may_follow_a_loss(offset));
+        let is_miscounted = !self.may_have_reached(offset) && !self.may_be_rounded(peer, offset);
         let why = match offset > furthest {
             true => "the receiver asks for an offset past all that was sent",
             false if is_miscounted || self.recovery.is_in_doubt() => {
-                "the receiver missed or doubled a subpacket and cannot go back"
+                "the receiver may have missed or doubled a subpacket, and cannot go back"
             }
             false => return Ok(offset),
         };
         Err(ErrorKind::Corrupt.because(why).at(self.confirmed))
+    }
+
+    /// The specification lets a receiver ask for any offset. On a line that was clean so far, one
+    /// that no fault explains is taken for that.
+    fn may_be_rounded(&self, peer: &Peer, offset: u64) -> bool {
+        let boundaries = &self.recovery.boundaries;
+        // CRC-16 does not notice a zero byte that is lost or added at a subpacket's start.
+        let may_have_slipped = peer.framing.encoding == Encoding::Bin16
+            && (boundaries.contains(offset + 1) || boundaries.contains(offset - 1));
+        peer.pacer.is_clean()
+            && !may_have_slipped
+            && !boundaries.may_follow_a_loss(offset, self.confirmed)
     }
 
     fn count_failure(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) -> Step {
@@ -310,7 +313,7 @@ impl Stream {
         self.recovery.duplicates = Duplicates::Stale { until: cx.now.after(lag), wire };
         self.recovery.boundaries.note_rewind();
         self.offset = offset;
-        self.confirm(offset);
+        self.confirmed = offset;
         self.frame = Frame::Closed;
         self.hold = Hold::None;
         peer.throttle.release();

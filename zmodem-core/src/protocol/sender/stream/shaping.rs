@@ -147,7 +147,7 @@ impl Stream {
     fn fills_memory(&self, peer: &Peer, more: usize) -> bool {
         self.terms.agreement.relies_on_counting()
             && (peer.pacer.acks == Acks::Given || !peer.pacer.is_clean())
-            && self.recovery.boundaries.room() <= more
+            && self.recovery.boundaries.is_filled_by(more, self.confirmed)
     }
 
     pub(super) fn has_room(&self, cx: &SendCx<'_>, peer: &Peer) -> bool {
