@@ -134,6 +134,29 @@ fn a_surplus_ack_never_hides_the_refusal_of_the_last_block() {
     }
 }
 
+/// A surplus ACK passes for one that a repeat is owed, and the last block's would then be EOT's.
+#[test]
+fn the_end_waits_for_every_ack_once_a_block_has_drawn_two() {
+    let ends_at_once = [1, 2].map(|copies| {
+        let mut sender = xmodem(&noise(6 * 128, 1), |o| o.subpacket = 128);
+        reply(&mut sender, b"C", 0.2);
+        assert!(reply(&mut sender, &[ACK], 0.2).starts_with(&[SOH, 2]));
+        if copies == 2 {
+            let repeat = (0..200).map(|_| reply(&mut sender, b"", 0.1)).find(|it| !it.is_empty());
+            assert!(repeat.unwrap().starts_with(&[SOH, 2]));
+        }
+        let mut written = reply(&mut sender, &[ACK; 2][..copies], 0.02);
+        while !written.starts_with(&[SOH, 6]) {
+            assert_eq!(sender.session.result(), None);
+            written = reply(&mut sender, if written.is_empty() { &[] } else { &[ACK] }, 0.02);
+        }
+        let soon = reply(&mut sender, &[ACK], 1.0);
+        assert_eq!([&soon[..], &reply(&mut sender, b"", 0.6)].concat(), [EOT]);
+        !soon.is_empty()
+    });
+    assert_eq!(ends_at_once, [true, false]);
+}
+
 #[test]
 fn an_echo_of_our_blocks_answers_nothing() {
     for habits in both(LoaderHabits { echoes: true, refuses_at: vec![39], ..usual() }) {

@@ -123,17 +123,6 @@ fn a_ymodem_file_that_is_done_is_stored() {
     campaign("YMODEM", |seed, shows| files::simulate(true, seed, shows));
 }
 
-/// A surplus ACK passes for one that a repeat is owed, and the last block's would then be EOT's.
-#[test]
-fn the_end_waits_for_every_ack_once_a_block_has_drawn_two() {
-    let xmodem = [374_826, 544_885, 706_357].map(|seed| (false, seed));
-    let ymodem = [268_077, 503_922, 626_522].map(|seed| (true, seed));
-    for (is_ymodem, seed) in xmodem.into_iter().chain(ymodem) {
-        let finding = files::simulate(is_ymodem, seed, false);
-        assert!(finding.is_ok_and(|label| !label.contains("WRONG")), "seed {seed}");
-    }
-}
-
 #[test]
 fn a_zterm_message_that_is_delivered_has_arrived() {
     campaign("ZTERM", messages::simulate);
