@@ -11,6 +11,7 @@ use crate::peers::Program;
 use crate::peers::wire::*;
 use crate::scenario::{Mishap, Part};
 use crate::session::Play;
+use crate::slips::slips;
 use crate::support::Role;
 use crate::transcript::{Entry, Piece, What};
 
@@ -76,12 +77,25 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
     if took_damaged_offer(entries) {
         return Some(BlindSpot::WeakCheck);
     }
-    let slips = slips(entries, &claim.name);
-    let slip = match receiver {
-        Some(program) => slips.first().filter(|_| !sender_was_shown(entries, program)),
-        None => slips.iter().find(|slip| !slip.was_shown_to_receiver),
-    };
-    slip.map(|slip| slip.kind)
+    let (offset, data) = claim.wrong_write.as_ref()?;
+    let slip = slips(entries, *offset, data).into_iter().find(|slip| match receiver {
+        Some(program) => !sender_was_shown(entries, program),
+        None => !slip.was_shown_to_receiver,
+    })?;
+    kind_of(&slip.subpacket, entries)
+}
+
+/// Why a subpacket that passed its CRC was wrong, unless the sender did send it so.
+fn kind_of(subpacket: &Piece, entries: &[Entry]) -> Option<BlindSpot> {
+    let (offset, data, _) = file_data(subpacket)?;
+    let same = || said(entries, Role::Sender).filter_map(file_data).filter(|sent| sent.1 == data);
+    if same().any(|(sent_for, ..)| sent_for == offset) {
+        None
+    } else if has_crc16(subpacket) && same().next().is_none() {
+        Some(BlindSpot::WeakCheck)
+    } else {
+        Some(BlindSpot::DisplacedSubpacket)
+    }
 }
 
 fn said(entries: &[Entry], by: Role) -> impl DoubleEndedIterator<Item = &Piece> {
@@ -132,7 +146,9 @@ fn of_last_file(entries: &[Entry]) -> &[Entry] {
 fn heard_all_acknowledged(entries: &[Entry]) -> bool {
     let entries = of_last_file(entries);
     let end = said(entries, Role::Sender).rev().find_map(|piece| value_of(piece, ZEOF));
-    end.is_some() && heard(entries, Role::Sender).any(|piece| value_of(piece, ZACK) == end)
+    // All of an empty file is acknowledged by the ZRPOS that accepts it.
+    let answer = if end == Some(0) { ZRPOS } else { ZACK };
+    end.is_some() && heard(entries, Role::Sender).any(|piece| value_of(piece, answer) == end)
 }
 
 /// The receiver looked just like one that never acknowledges.
@@ -163,61 +179,6 @@ fn missed_offer(entries: &[Entry], name: &[u8]) -> bool {
         said(entries, Role::Sender).rev().skip_while(|piece| value_of(piece, ZEOF).is_none());
     let sent = until_data.find_map(offered_name);
     sent != Some(name) && !heard(entries, Role::Receiver).any(|piece| offered_name(piece) == sent)
-}
-
-/// A frame in which the receiver found a good CRC on data that was never sent for that offset.
-struct Slip {
-    kind: BlindSpot,
-    /// The frame ended unharmed, and the ZEOF after it disagreed with the count.
-    was_shown_to_receiver: bool,
-}
-
-/// The subpackets that were sent for this file, with their offsets.
-fn placed_in<'a>(entries: &'a [Entry], name: &[u8]) -> HashSet<(u32, &'a [u8])> {
-    let mut offered = None;
-    let of_that_file = said(entries, Role::Sender).filter(|piece| {
-        offered = offered_name(piece).or(offered);
-        offered == Some(name)
-    });
-    of_that_file.filter_map(file_data).map(|(offset, data, _)| (offset, data)).collect()
-}
-
-fn slips(entries: &[Entry], name: &[u8]) -> Vec<Slip> {
-    let sent = || said(entries, Role::Sender).filter_map(file_data);
-    let placed = placed_in(entries, name);
-    let mut slips = Vec::new();
-    let mut is_that_file = false;
-    // The slip in the present frame, and the count so far.
-    let mut open: Option<(BlindSpot, u32)> = None;
-    for entry in entries.iter().filter(|entry| entry.by == Role::Receiver) {
-        let piece = match &entry.what {
-            What::Heard(piece) => piece,
-            // Our receiver finds some offers that the transcript's reader does not.
-            What::Note(note) if note.starts_with(OFFER) => {
-                is_that_file = note.as_bytes()[OFFER.len()..] == *name;
-                continue;
-            }
-            // A ZEOF that comes after a ZRPOS may follow data that was lost.
-            What::Said(piece) if value_of(piece, ZRPOS).is_some() => piece,
-            _ => continue,
-        };
-        if let Some((offset, data, _)) = file_data(piece).filter(|_| is_that_file) {
-            let kind = match open {
-                Some((kind, _)) => kind,
-                None if data.is_empty() || placed.contains(&(offset, data)) => continue,
-                None if sent().any(|(_, sent, _)| sent == data) => BlindSpot::DisplacedSubpacket,
-                None if has_crc16(piece) => BlindSpot::WeakCheck,
-                None => continue,
-            };
-            open = Some((kind, offset + data.len() as u32));
-        } else if let Some((kind, count)) = open.take() {
-            let was_shown_to_receiver = value_of(piece, ZEOF).is_some_and(|end| end != count);
-            slips.push(Slip { kind, was_shown_to_receiver });
-        }
-        is_that_file = offered_name(piece).map_or(is_that_file, |offered| offered == name);
-    }
-    slips.extend(open.map(|(kind, _)| Slip { kind, was_shown_to_receiver: false }));
-    slips
 }
 
 /// Whether the receiver named an offset at which, by the sender's own record, it could not be.

@@ -28,6 +28,7 @@ mod rules;
 mod scenario;
 mod session;
 mod shelf;
+mod slips;
 mod station;
 #[path = "../support/mod.rs"]
 mod support;

@@ -35,6 +35,8 @@ pub struct Claim {
     pub was_stored: bool,
     /// At that moment, all of its bytes were in its part.
     pub was_in_part: bool,
+    /// If it was called done and is whole but wrong: the first write that made it so.
+    pub wrong_write: Option<(u32, Vec<u8>)>,
     /// The length of the transcript at that moment.
     pub moment: usize,
 }
@@ -113,6 +115,7 @@ impl Witness {
             resumed_at: 0,
             was_stored: false,
             was_in_part: false,
+            wrong_write: None,
             moment: 0,
         });
         self.offers += 1;
@@ -136,13 +139,18 @@ impl Witness {
         claim.verified = verified;
         claim.resumed_at = resumed_at;
         claim.moment = recorder.len();
+        if claim.is_false_success() {
+            claim.wrong_write = shelf.first_wrong_write(&claim.name, &originals.now(&claim.name));
+        }
         match outcome {
             Outcome::Failed(error) => self.note(format_args!("FAILED: {error}")),
             Outcome::Skipped(reason) => self.note(format_args!("SKIPPED: {reason:?}")),
             Outcome::Done if claim.was_stored => self.note(format_args!("DONE")),
-            Outcome::Done => match shelf.first_wrong_byte(&claim.name, &originals.now(&claim.name))
-            {
-                Some(offset) => self.note(format_args!("DONE, BUT WRONG FROM {offset}")),
+            Outcome::Done => match &claim.wrong_write {
+                Some((offset, data)) => {
+                    let end = *offset as usize + data.len();
+                    self.note(format_args!("DONE, BUT THE WRITE OF {offset}..{end} IS WRONG"));
+                }
                 None => self.note(format_args!("DONE, BUT NOT STORED")),
             },
         }

@@ -25,6 +25,8 @@ pub struct Shelf(Rc<RefCell<Contents>>);
 struct Contents {
     parts: BTreeMap<Vec<u8>, Vec<u8>>,
     whole: BTreeMap<Vec<u8>, Vec<u8>>,
+    /// For each name, the offsets at which the writes that it holds began.
+    writes: BTreeMap<Vec<u8>, Vec<usize>>,
     /// The name of the part that is being written.
     open: Vec<u8>,
     fails_at: Option<Step>,
@@ -54,10 +56,16 @@ impl Shelf {
         self.0.borrow().whole.get(name).is_some_and(|data| test(data))
     }
 
-    /// Where the whole file of this name first differs from `right`.
-    pub fn first_wrong_byte(&self, name: &[u8], right: &[u8]) -> Option<usize> {
+    /// The write in which the whole file of this name first differs from `right`: its offset and
+    /// what is left of its bytes.
+    pub fn first_wrong_write(&self, name: &[u8], right: &[u8]) -> Option<(u32, Vec<u8>)> {
         let contents = self.0.borrow();
-        Some(contents.whole.get(name)?.iter().zip(right).take_while(|(a, b)| a == b).count())
+        let data = contents.whole.get(name)?;
+        let wrong = data.iter().zip(right).take_while(|(a, b)| a == b).count();
+        let starts = contents.writes.get(name).map_or(&[][..], |starts| starts);
+        let start = starts.iter().copied().rfind(|&start| start <= wrong).unwrap_or(wrong);
+        let end = starts.iter().copied().find(|&start| start > wrong).unwrap_or(data.len());
+        Some((start as u32, data[start..end.min(data.len())].into()))
     }
 
     pub fn has_part(&self, name: &[u8], test: impl FnOnce(&[u8]) -> bool) -> bool {
@@ -87,10 +95,18 @@ impl Shelf {
     pub fn write(&self, offset: usize, data: &[u8]) -> Result<(), Error> {
         self.pass(Step::Write)?;
         assert!(offset < 1 << 24, "a write far beyond any file that was sent");
+        self.note_write(offset);
         let mut part = self.part();
         part.resize(offset, 0);
         part.extend_from_slice(data);
         Ok(())
+    }
+
+    fn note_write(&self, offset: usize) {
+        let Contents { writes, open, .. } = &mut *self.0.borrow_mut();
+        let starts = writes.entry(open.clone()).or_default();
+        starts.truncate(starts.partition_point(|&start| start < offset));
+        starts.push(offset);
     }
 
     /// Gives the open part its name.

@@ -40,6 +40,8 @@ pub struct Entry {
 pub enum What {
     Said(Piece),
     Heard(Piece),
+    /// The bytes from which the next pieces were heard.
+    Arrived(Vec<u8>),
     Note(String),
 }
 
@@ -60,6 +62,11 @@ impl Reader {
     /// Reads as strictly as our own ends do.
     fn strict(mut self) -> Self {
         self.parser.minds_doubled_zdle = true;
+        self
+    }
+
+    pub fn dropping_controls(mut self, drops_controls: bool) -> Self {
+        self.parser.drops_controls = drops_controls;
         self
     }
 
@@ -149,7 +156,10 @@ impl Recorder {
         }
         let mut happened: Vec<What> = match deed {
             Deed::Said(bytes) => readers[0].read(&bytes).into_iter().map(What::Said).collect(),
-            Deed::Heard(bytes) => readers[1].read(&bytes).into_iter().map(What::Heard).collect(),
+            Deed::Heard(bytes) => {
+                let pieces = readers[1].read(&bytes).into_iter().map(What::Heard);
+                [What::Arrived(bytes)].into_iter().chain(pieces).collect()
+            }
             Deed::Note(text) => vec![What::Note(text)],
         };
         // Once control escaping is agreed, other programs drop a bare control character.
@@ -190,6 +200,7 @@ pub fn show(entries: &[Entry]) -> String {
         let what = match what {
             What::Said(piece) => format!("says  {}", describe(piece)),
             What::Heard(piece) => format!("hears {}", describe(piece)),
+            What::Arrived(_) => continue,
             What::Note(note) => format!("! {note}"),
         };
         writeln!(text, "{:10.4}  {:indent$}{what}", time.as_micros() as f64 / 1e6, "").unwrap();
