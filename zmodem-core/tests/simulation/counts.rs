@@ -87,3 +87,16 @@ fn a_wrong_zack_is_noticed_among_more_probes_than_are_kept() {
     });
     assert_eq!(obeyed, [true, false]);
 }
+
+/// A receiver that is ahead can pass the offset of a check on its way, and name its count later.
+#[test]
+fn a_zack_that_no_probe_asked_for_casts_doubt_even_with_none_out() {
+    let obeyed = [0, 2048].map(|acknowledged| {
+        let (mut sender, _) = streaming(RZ, &[], |_| {});
+        sender.feed(&hex(T::ZRPOS, 0));
+        sender.take_some(4096);
+        sender.feed(&hex(T::ZACK, acknowledged));
+        obeys(&mut sender, 2048)
+    });
+    assert_eq!(obeyed, [true, false]);
+}

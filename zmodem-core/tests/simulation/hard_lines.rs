@@ -70,13 +70,13 @@ fn behind_such_a_modem_the_sender_finds_more_than_half_of_its_rate() {
 
 #[test]
 fn noise_is_not_taken_for_an_overflow() {
-    for (flip, least) in [(1e-4, 0.84), (1e-3, 0.61)] {
+    for (flip, least) in [(1e-4, 0.82), (1e-3, 0.61)] {
         let line = Line { faults: Faults { flip, ..Faults::default() }, ..serial(115_200, 0.004) };
         // One flip in a ZDATA header can make a frame end of its type, and rz then gives up.
         let uploads =
-            (0..6).map(|seed| Scenario { read_size: 16, ..upload(RZ, 60_000, line, seed) });
+            (0..30).map(|seed| Scenario { read_size: 16, ..upload(RZ, 60_000, line, seed) });
         let times: Vec<f64> = uploads.filter_map(|it| seconds_for(&it)).collect();
-        assert!(times.len() >= 5);
+        assert!(times.len() >= 27);
         let share = times.len() as f64 * 60_000.0 / 11_520.0 / times.iter().sum::<f64>();
         assert!(share > least, "{share} of the line at {flip}");
     }

@@ -32,28 +32,27 @@ pub fn slips(entries: &[Entry], offset: u32, data: &[u8]) -> Vec<Slip> {
             _ => {}
         }
     }
-    let starts = (0..input.bytes.len()).filter(|&at| input.bytes[at] & 0x7f == b'*');
+    let starts = (0..input.bytes.len()).filter(|&at| input.bytes[at] & 0x7f == ZDLE);
     let tries = starts.flat_map(|start| [(start, false), (start, true)]);
     tries.filter_map(|(start, drops)| input.slip(start, drops, offset, data)).collect()
 }
 
 impl Input {
-    /// The pieces from `start` on, each with the count of bytes up to its end.
+    /// The pieces from the ZDLE at `start` on, each with the count of bytes up to its end.
     fn pieces(&self, start: usize, drops_controls: bool) -> impl Iterator<Item = (usize, Piece)> {
         let mut reader = Reader::new(false).dropping_controls(drops_controls);
-        self.bytes.iter().enumerate().skip(start).flat_map(move |(at, &byte)| {
+        reader.read(&[b'*', ZDLE]);
+        self.bytes.iter().enumerate().skip(start + 1).flat_map(move |(at, &byte)| {
             reader.read(&[byte]).into_iter().map(move |piece| (at + 1, piece))
         })
     }
 
     fn slip(&self, start: usize, drops_controls: bool, at: u32, wrong: &[u8]) -> Option<Slip> {
-        const LONGEST_HEADER: usize = 64;
+        self.bytes.get(start + 1).filter(|letter| matches!(*letter & 0x5f, b'A'..=b'D'))?;
         let mut pieces = self.pieces(start, drops_controls);
-        let is_zdle = |&byte: &u8| byte == ZDLE;
-        self.bytes[start..].iter().take(4).any(is_zdle).then_some(())?;
-        pieces.next().filter(|(end, piece)| {
-            *end <= start + LONGEST_HEADER && matches!(piece, Piece::Header(it) if it.kind == ZDATA)
-        })?;
+        pieces
+            .next()
+            .filter(|(_, first)| matches!(first, Piece::Header(it) if it.kind == ZDATA))?;
         let mut found = None;
         let mut count = 0;
         let mut was_shown_to_receiver = false;
@@ -71,7 +70,8 @@ impl Input {
                     let from = found.as_ref()?.0;
                     // It had left the frame: after a silence, or at what looked like two merged.
                     let left = |&(when, offset): &(usize, u32)| {
-                        (from..end).contains(&when) || (when >= end && at < offset && offset < count)
+                        (from..end).contains(&when)
+                            || (when >= end && at < offset && offset < count)
                     };
                     was_shown_to_receiver = !self.requests.iter().any(left);
                 }

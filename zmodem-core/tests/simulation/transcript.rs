@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::fmt::Write;
 use std::rc::Rc;
 
+use crate::peers::Program;
 use crate::peers::wire::{self, Form, Parser, Token};
 use crate::scenario::Scenario;
 use crate::support::{Instant, Role, T};
@@ -119,6 +120,7 @@ struct Tape {
     /// For what the sender says and hears, and then the receiver.
     readers: RefCell<[Reader; 4]>,
     entries: RefCell<Vec<Entry>>,
+    receiver_heeds_zsinit: bool,
 }
 
 impl Recorder {
@@ -134,6 +136,9 @@ impl Recorder {
             last_heard: Cell::default(),
             readers,
             entries: RefCell::default(),
+            receiver_heeds_zsinit: scenario
+                .program(Role::Receiver)
+                .is_none_or(Program::heeds_zsinit),
         })))
     }
 
@@ -164,7 +169,8 @@ impl Recorder {
         };
         // Once control escaping is agreed, other programs drop a bare control character.
         if by == Role::Receiver && !readers[1].parser.minds_doubled_zdle {
-            readers[1].parser.drops_controls |= happened.iter().any(asks_for_escaping);
+            let agrees = |what| agrees_on_escaping(what, tape.receiver_heeds_zsinit);
+            readers[1].parser.drops_controls |= happened.iter().any(agrees);
         }
         // A receiver that asks again after a silence has given up the frame that it was in.
         let asks =
@@ -185,11 +191,12 @@ impl Recorder {
     }
 }
 
-fn asks_for_escaping(what: &What) -> bool {
+fn agrees_on_escaping(what: &What, heeds_zsinit: bool) -> bool {
     let (What::Said(Piece::Header(header)) | What::Heard(Piece::Header(header))) = what else {
         return false;
     };
-    matches!(header.kind, wire::ZRINIT | wire::ZSINIT) && header.value & wire::ESCCTL != 0
+    (header.kind == wire::ZRINIT || (header.kind == wire::ZSINIT && heeds_zsinit))
+        && header.value & wire::ESCCTL != 0
 }
 
 /// One line for each entry: the sender's on the left, and the receiver's on the right.

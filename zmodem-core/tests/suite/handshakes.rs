@@ -154,6 +154,17 @@ fn one_flipped_bit_in_zrqinit_does_not_switch_to_variable_headers() {
 }
 
 #[test]
+fn data_that_starts_like_a_header_is_data_in_a_frame_that_was_not_asked_for() {
+    let mut receiver = receiving(|_| {});
+    receiver.say(&zfile_with([0; 4], b"of no size\0\0"));
+    receiver.say(&[bin(T::ZDATA, 0), subpacket(b"a", FrameEnd::ZCRCW)].concat());
+    // With control escaping, this is a ZPAD and a byte of 1.
+    let mut second = subpacket(b"*\x01 and more than a header holds", FrameEnd::ZCRCW);
+    second.splice(1..2, *b"\x18A");
+    assert_eq!(receiver.ask(&[bin(T::ZDATA, 1), second].concat()), [(T::ZACK, 32)]);
+}
+
+#[test]
 fn a_tera_term_empty_file_survives_one_error() {
     let mut receiver = receiving(|_| {});
     receiver.say(&zfile("f", 0));

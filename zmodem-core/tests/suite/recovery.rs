@@ -255,3 +255,19 @@ fn a_receiver_that_ignores_empty_subpackets_gets_the_data_again() {
     let starts = headers(&sender.wait(55.0));
     assert_eq!(starts[..4], [2048, 2048, 2048, 1024].map(|offset| (T::ZDATA, offset)));
 }
+
+/// While `rz` looks for a header, the cut data may seem to start one. A frame end within it is fatal.
+#[test]
+fn a_subpacket_that_a_rewind_cuts_is_filled_up_with_what_crc16_never_passes() {
+    let mut sender = sending(&[&noise(100_000, 1)], |o| o.check = Check::Crc16);
+    sender.say(&zrinit(RZ, 0));
+    sender.say(&hex(T::ZRPOS, 0));
+    sender.feed(&hex(T::ZRPOS, 1024));
+    sender.take_some(50);
+    sender.output.clear();
+    sender.say(&hex(T::ZRPOS, 0));
+    let end = sender.output.windows(2).position(|pair| pair == b"\x18h").unwrap();
+    let filler = sender.output[..end].rsplit(|&byte| byte != b'*').next().unwrap();
+    assert!(filler.len() >= 10, "{filler:?}");
+    assert!((0..=u16::MAX).all(|crc| zmodem_core::wire::crc16(crc, filler) != crc));
+}

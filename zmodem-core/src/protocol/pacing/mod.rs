@@ -310,10 +310,6 @@ impl Pacer {
         !matches!(self.acks, Acks::Harmful | Acks::NameStarts)
     }
 
-    pub fn awaits_ack(&self) -> bool {
-        self.probes.oldest().is_some()
-    }
-
     pub fn classify(&self, offset: u64) -> Match {
         self.probes.classify(offset)
     }

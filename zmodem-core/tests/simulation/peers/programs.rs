@@ -64,6 +64,10 @@ impl Program {
         self.receiving_habits().acknowledges_start
     }
 
+    pub fn heeds_zsinit(self) -> bool {
+        self.receiving_habits().answers_zsinit == ZACK
+    }
+
     pub fn receive(self, switches: Switches, shelf: Shelf) -> Process {
         let mut habits = self.receiving_habits();
         if switches.escape {

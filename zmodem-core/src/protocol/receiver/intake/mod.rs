@@ -112,16 +112,17 @@ impl Intake {
             return Ok(());
         }
         self.confirmed = self.confirmed.max(offset.min(self.stored));
-        self.phase = Phase::After(FrameEnd::ZCRCG);
+        let before = core::mem::replace(&mut self.phase, Phase::After(FrameEnd::ZCRCG));
         self.cursor = offset;
         let agreement = self.terms.agreement;
         cx.decoder.binding =
             if agreement.relies_on_counting() { Binding::Plain } else { Binding::Bound };
         cx.decoder.keep_flow_control = self.terms.grant.flags & RAW_FLOW_CONTROL != 0;
         // Tera Term follows an empty file's ZDATA with ZEOF, and no subpacket.
+        let was_requested = matches!(before, Phase::Requested { .. });
         cx.decoder.header_may_follow = !agreement.is_with_our_own()
             && self.tries.failures < FAILURES_OF_FALSE_HEADER
-            && self.terms.size.unwrap_or(offset) == offset;
+            && self.terms.size.map_or(was_requested, |size| size == offset);
         Ok(())
     }
 

@@ -40,8 +40,9 @@ const FAILURES_BEFORE_FINISHING: u8 = 3;
 /// again.
 const EARLY_SHARE: u64 = 4;
 const EARLY_BYTES: u64 = 128;
-/// ZPADs that fill any header that data may have seemed to start.
-const HEADER_FILLER: [u8; 10] = [ZPAD; 10];
+/// ZPADs that fill any header that data may have seemed to start. An odd number of them has an odd
+/// number of ones, which CRC-16 never passes for data.
+const HEADER_FILLER: [u8; 11] = [ZPAD; 11];
 
 /// Which ZRPOS for the offset that was last asked for is no new request.
 #[derive(Clone, Copy)]
@@ -149,9 +150,7 @@ impl Stream {
 
     fn on_unknown_ack(&mut self, cx: &mut SendCx<'_>, peer: &mut Peer, offset: u64) {
         let can_tell = self.terms.agreement.relies_on_counting() && !peer.acks_unasked;
-        // With no probe out it is a repeat, unless it names more than was ever sent.
-        let may_be_repeat = !peer.pacer.awaits_ack() && offset <= self.summed;
-        if !can_tell || may_be_repeat || self.recovery.is_in_doubt() {
+        if !can_tell || self.recovery.is_in_doubt() {
             return;
         }
         let is_start = peer.pacer.is_start_of_probe(offset);
@@ -300,10 +299,8 @@ impl Stream {
         // bad, headers are close together and little is in flight, so it is not worth that.
         cx.signal = peer.pacer.is_clean().then_some(Signal::Purge);
         let len = self.subpacket_len(cx, peer);
-        if !self.is_closed()
-            && !self.terms.agreement.is_with_our_own()
-            && peer.framing.escaper.mimics_headers()
-        {
+        let fears_headers = peer.framing.escaper.mimics_headers() || !peer.pacer.is_clean();
+        if fears_headers && !self.is_closed() && !self.terms.agreement.is_with_our_own() {
             // The subpacket is useless now, and must not end within a false header either.
             cx.outbox.push(&HEADER_FILLER);
         }
