@@ -7,8 +7,8 @@
 use crate::protocol::dialect::BUILD;
 
 const CAPACITY: usize = if BUILD.roomy { 192 } else { 32 };
-/// The other half is for the pass before the last rewind, which the receiver may still be reading.
-const RUNS_PER_PASS: usize = CAPACITY / 2;
+/// The least room of a pass, however many went before it.
+const FEWEST_RUNS: usize = 4;
 
 /// Subpackets of one length in a row. Offsets have 32 bits, since only the standard protocol
 /// relies on counting.
@@ -36,11 +36,13 @@ pub struct Boundaries {
     latest: usize,
     /// Runs since the last rewind.
     in_pass: usize,
+    /// How many of those may be unconfirmed.
+    room: usize,
 }
 
 impl Boundaries {
     pub fn new() -> Self {
-        Self { runs: [Run::default(); CAPACITY], latest: 0, in_pass: 0 }
+        Self { runs: [Run::default(); CAPACITY], latest: 0, in_pass: 0, room: CAPACITY / 2 }
     }
 
     pub fn note_subpacket(&mut self, end: u64, len: u16) {
@@ -59,13 +61,16 @@ impl Boundaries {
         }
     }
 
-    pub fn note_rewind(&mut self) {
+    /// The receiver has asked for this place `tries` times in a row. It may yet read any of those
+    /// passes, so each gets half the room of the one before, and all of them fit.
+    pub fn note_rewind(&mut self, tries: u8) {
         self.in_pass = 0;
+        self.room = (CAPACITY >> tries.clamp(1, 8)).max(FEWEST_RUNS);
     }
 
     /// Whether `more` subpackets could use up the room for ends past `confirmed`.
     pub fn is_filled_by(&self, more: usize, confirmed: u64) -> bool {
-        let allowed = RUNS_PER_PASS - more;
+        let allowed = self.room - more;
         let oldest = self.runs.get((self.latest + CAPACITY + 1 - allowed) % CAPACITY);
         self.in_pass >= allowed && oldest.is_some_and(|run| u64::from(run.end) > confirmed)
     }
@@ -102,6 +107,8 @@ fn divisor(a: u32, b: u32) -> u32 {
 mod tests {
     use super::*;
 
+    const RUNS_PER_PASS: usize = CAPACITY / 2;
+
     fn send(boundaries: &mut Boundaries, mut offset: u64, lens: impl IntoIterator<Item = u16>) {
         for len in lens {
             offset += u64::from(len);
@@ -135,11 +142,19 @@ mod tests {
     }
 
     #[test]
-    fn a_pass_that_fills_its_room_leaves_the_ends_of_the_one_before() {
-        let mut boundaries = boundaries(unequal(RUNS_PER_PASS));
-        boundaries.note_rewind();
-        send(&mut boundaries, 1, unequal(RUNS_PER_PASS));
-        assert_eq!([10, 11, 12].map(|offset| boundaries.contains(offset)), [true, true, false]);
+    fn passes_that_fill_their_room_leave_the_ends_of_the_first() {
+        let mut boundaries = Boundaries::new();
+        for tries in 1..=3 {
+            boundaries.note_rewind(tries);
+            let mut offset = 0;
+            while !boundaries.is_filled_by(0, 0) {
+                let len = 100 * u16::from(tries) + offset as u16 % 2 * 2 + 1;
+                offset += u64::from(len);
+                boundaries.note_subpacket(offset, len);
+            }
+        }
+        let known = [101, 201, 301, 102].map(|offset| boundaries.contains(offset));
+        assert_eq!(known, [true, true, true, false]);
     }
 
     #[test]
@@ -149,7 +164,7 @@ mod tests {
         send(&mut boundaries, 1 << 20, [1]);
         let filled = [9, 10].map(|confirmed| boundaries.is_filled_by(0, confirmed));
         assert_eq!(filled, [true, false]);
-        boundaries.note_rewind();
+        boundaries.note_rewind(1);
         assert!(!boundaries.is_filled_by(1, 0));
     }
 

@@ -308,7 +308,7 @@ impl Stream {
         let wire = cx.outbox.total();
         let lag = peer.pacer.note_rewind(wire, good, offset.saturating_sub(self.confirmed), len);
         self.recovery.duplicates = Duplicates::Stale { until: cx.now.after(lag), wire };
-        self.recovery.boundaries.note_rewind();
+        self.recovery.boundaries.note_rewind(self.recovery.failures());
         self.offset = offset;
         self.confirmed = offset;
         self.frame = Frame::Closed;
