@@ -110,9 +110,11 @@ fn is_remote(_: &File) -> bool {
 /// The permission bits that this process keeps from new files.
 #[cfg(unix)]
 pub fn umask() -> u32 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let field = status.lines().find_map(|line| line.strip_prefix("Umask:"));
-    field.and_then(|field| u32::from_str_radix(field.trim(), 8).ok()).unwrap_or_else(|| {
+    // It is not always UTF-8, since it holds the program's name.
+    let status = std::fs::read("/proc/self/status").unwrap_or_default();
+    let field = status.split(|&byte| byte == b'\n').find_map(|line| line.strip_prefix(b"Umask:"));
+    let digits = field.and_then(|field| str::from_utf8(field.trim_ascii()).ok());
+    digits.and_then(|digits| u32::from_str_radix(digits, 8).ok()).unwrap_or_else(|| {
         // Without /proc it can only be read by setting it. A file that another thread creates in
         // between is private, which is the safe way to be wrong.
         static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
