@@ -78,23 +78,29 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
         return Some(BlindSpot::WeakCheck);
     }
     let (offset, data) = claim.wrong_write.as_ref()?;
-    let slip = slips(entries, *offset, data).into_iter().find(|slip| match receiver {
+    let slips = slips(entries, receiver.is_none(), *offset, data);
+    let slip = slips.into_iter().find(|slip| match receiver {
         Some(program) => !sender_was_shown(entries, program),
         None => !slip.was_shown_to_receiver,
     })?;
-    kind_of(&slip.subpacket, entries)
+    kind_of(&slip.subpacket, entries, &claim.name)
 }
 
-/// Why a subpacket that passed its CRC was wrong, unless the sender did send it so.
-fn kind_of(subpacket: &Piece, entries: &[Entry]) -> Option<BlindSpot> {
+/// Why a subpacket that passed its CRC was wrong for the file `name`. It is no excuse that it was
+/// sent so, or for another file.
+fn kind_of(subpacket: &Piece, entries: &[Entry], name: &[u8]) -> Option<BlindSpot> {
     let (offset, data, _) = file_data(subpacket)?;
-    let same = || said(entries, Role::Sender).filter_map(file_data).filter(|sent| sent.1 == data);
-    if same().any(|(sent_for, ..)| sent_for == offset) {
-        None
-    } else if has_crc16(subpacket) && same().next().is_none() {
-        Some(BlindSpot::WeakCheck)
-    } else {
-        Some(BlindSpot::DisplacedSubpacket)
+    let mut offered = None;
+    let mut sent_as = Vec::new();
+    for piece in said(entries, Role::Sender) {
+        offered = offered_name(piece).or(offered);
+        let same = file_data(piece).filter(|sent| sent.1 == data);
+        sent_as.extend(same.map(|(sent_for, ..)| (offered == Some(name), sent_for == offset)));
+    }
+    match sent_as.iter().max() {
+        Some((_, true)) => None,
+        None if has_crc16(subpacket) => Some(BlindSpot::WeakCheck),
+        _ => Some(BlindSpot::DisplacedSubpacket),
     }
 }
 

@@ -17,12 +17,13 @@ pub struct Slip {
 /// All that reached a receiver.
 struct Input {
     bytes: Vec<u8>,
+    is_ours: bool,
     /// Each ZRPOS that it sent: how many bytes it had by then, and the offset.
     requests: Vec<(usize, u32)>,
 }
 
-pub fn slips(entries: &[Entry], offset: u32, data: &[u8]) -> Vec<Slip> {
-    let mut input = Input { bytes: Vec::new(), requests: Vec::new() };
+pub fn slips(entries: &[Entry], is_ours: bool, offset: u32, data: &[u8]) -> Vec<Slip> {
+    let mut input = Input { bytes: Vec::new(), is_ours, requests: Vec::new() };
     for entry in entries.iter().filter(|entry| entry.by == Role::Receiver) {
         match &entry.what {
             What::Arrived(bytes) => input.bytes.extend(bytes),
@@ -41,6 +42,9 @@ impl Input {
     /// The pieces from the ZDLE at `start` on, each with the count of bytes up to its end.
     fn pieces(&self, start: usize, drops_controls: bool) -> impl Iterator<Item = (usize, Piece)> {
         let mut reader = Reader::new(false).dropping_controls(drops_controls);
+        if self.is_ours {
+            reader = reader.strict();
+        }
         reader.read(&[b'*', ZDLE]);
         self.bytes.iter().enumerate().skip(start + 1).flat_map(move |(at, &byte)| {
             reader.read(&[byte]).into_iter().map(move |piece| (at + 1, piece))

@@ -61,7 +61,7 @@ impl Reader {
     }
 
     /// Reads as strictly as our own ends do.
-    fn strict(mut self) -> Self {
+    pub fn strict(mut self) -> Self {
         self.parser.minds_doubled_zdle = true;
         self
     }

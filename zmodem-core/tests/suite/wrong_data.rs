@@ -429,3 +429,15 @@ fn after_an_error_a_zrpos_is_obeyed_only_where_a_subpacket_ended() {
         assert_eq!(sender.session.observer().outcomes.is_empty(), is_obeyed);
     }
 }
+
+/// A sender that is asked for an offset past its end may well end the file there.
+#[test]
+fn a_zeof_that_is_short_of_the_count_casts_doubt_on_the_frame_even_after_an_error() {
+    let data = noise(3000, 1);
+    let mut writes = stream_as(Encoding::Bin32, &data, 0);
+    writes[2] = writes[2].repeat(3);
+    writes[3].remove(0);
+    let mut receiver = receiving(|_| {});
+    receiver.say(&zfile_with([0; 4], b"of no size\0\0"));
+    assert_eq!(receiver.ask(&writes.concat()), [(T::ZRPOS, 4096), (T::ZRPOS, 0)]);
+}

@@ -196,7 +196,7 @@ impl Intake {
         }
         self.invited_at = None;
         if offset > self.stored || (offset < self.stored && !agreement.has_checksum()) {
-            return self.on_misplaced_zeof(cx, peer).map(|()| false);
+            return self.on_misplaced_zeof(cx, peer, offset).map(|()| false);
         }
         self.check_identity(offset)?;
         if header

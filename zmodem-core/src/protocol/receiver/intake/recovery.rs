@@ -228,8 +228,15 @@ impl Intake {
             || (self.furthest == self.start && self.tries.failures == 0)
     }
 
-    pub(super) fn on_misplaced_zeof(&mut self, cx: &mut ReceiveCx<'_>, peer: &Peer) -> Step {
+    pub(super) fn on_misplaced_zeof(
+        &mut self,
+        cx: &mut ReceiveCx<'_>,
+        peer: &Peer,
+        offset: u64,
+    ) -> Step {
         match &mut self.phase {
+            // However stale it is, no file ends before data that came ahead of its end.
+            _ if (self.confirmed..self.stored).contains(&offset) => self.on_wrong_count(cx, peer),
             // It left before our ZRPOS arrived (8.2).
             Phase::Requested { last: last @ (Landmark::Data | Landmark::Closed), .. }
                 if !cx.dialect().answers_every_frame =>
