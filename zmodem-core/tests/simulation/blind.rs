@@ -79,11 +79,11 @@ pub fn excuse(play: &Play, claim: &Claim, entries: &[Entry]) -> Option<BlindSpot
     }
     let (offset, data) = claim.wrong_write.as_ref()?;
     let slips = slips(entries, receiver.is_none(), *offset, data);
-    let slip = slips.into_iter().find(|slip| match receiver {
+    let mut unseen = slips.into_iter().filter(|slip| match receiver {
         Some(program) => !sender_was_shown(entries, program),
         None => !slip.was_shown_to_receiver,
-    })?;
-    kind_of(&slip.subpacket, entries, &claim.name)
+    });
+    unseen.find_map(|slip| kind_of(&slip.subpacket, entries, &claim.name))
 }
 
 /// Why a subpacket that passed its CRC was wrong for the file `name`. It is no excuse that it was
