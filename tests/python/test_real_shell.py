@@ -1,5 +1,6 @@
 """The main job: a real program to `rz` and back from `sz`, behind bash on a pseudo-terminal."""
 
+import contextlib
 from pathlib import Path
 
 import pytest
@@ -21,9 +22,18 @@ def wait_for_the_shell(port):
 
 @pytest.mark.parametrize("fault", [clean, noisy, overflowing], ids=lambda fault: fault.__name__)
 def test_a_program_goes_to_rz_and_comes_back_from_sz(tmp_path, fault):
+    # rz cannot see an overflow that takes whole subpackets, nor go back once the sender has
+    # seen it. So such an upload may fail, and must then say so.
+    for attempt in range(4 if fault is overflowing else 0):
+        with contextlib.suppress(zmodem.ZmodemError):
+            return go_and_come_back(tmp_path / str(attempt), fault)
+    go_and_come_back(tmp_path / "last", fault)
+
+
+def go_and_come_back(folder, fault):
     program = Path(peer("rz")[0])
-    far, back = tmp_path / "far", tmp_path / "back"
-    far.mkdir()
+    far, back = folder / "far", folder / "back"
+    far.mkdir(parents=True)
     back.mkdir()
     with Board(far, fault) as board, serial.Serial(board.port, timeout=0.5) as port:
         [sent] = zmodem.send(port, ("program", program), strict=True).files
