@@ -118,7 +118,8 @@ impl Intake {
         cx.decoder.binding =
             if agreement.relies_on_counting() { Binding::Plain } else { Binding::Bound };
         cx.decoder.keep_flow_control = self.terms.grant.flags & RAW_FLOW_CONTROL != 0;
-        // Tera Term follows an empty file's ZDATA with ZEOF, and no subpacket.
+        // Tera Term follows an empty file's ZDATA with ZEOF, and no subpacket. With no size known,
+        // only the answer to a ZRPOS can begin at the file's end.
         let was_requested = matches!(before, Phase::Requested { .. });
         cx.decoder.header_may_follow = !agreement.is_with_our_own()
             && self.tries.failures < FAILURES_OF_FALSE_HEADER

@@ -235,7 +235,7 @@ impl Intake {
         offset: u64,
     ) -> Step {
         match &mut self.phase {
-            // However stale it is, no file ends before data that came ahead of its end.
+            // Even a stale ZEOF cannot name less than the data before it, unless some was doubled.
             _ if (self.confirmed..self.stored).contains(&offset) => self.on_wrong_count(cx, peer),
             // It left before our ZRPOS arrived (8.2).
             Phase::Requested { last: last @ (Landmark::Data | Landmark::Closed), .. }

@@ -2,7 +2,8 @@
 //!
 //! An end that had to be forgotten is no longer trusted, so a lack of room can fail a file but
 //! never pass a wrong one. Two things keep that rare: equal subpackets share an entry, and the
-//! sender waits for a ZACK before it runs out of entries.
+//! sender waits for a ZACK before it runs out of entries. A *pass* is all that is sent between two
+//! rewinds.
 
 use crate::protocol::dialect::BUILD;
 
@@ -62,7 +63,7 @@ impl Boundaries {
     }
 
     /// The receiver has asked for this place `tries` times in a row. It may yet read any of those
-    /// passes, so each gets half the room of the one before, and all of them fit.
+    /// passes, so each gets half the room of the one before. Only a long series pushes out the first.
     pub fn note_rewind(&mut self, tries: u8) {
         self.in_pass = 0;
         self.room = (CAPACITY >> tries.clamp(1, 8)).max(FEWEST_RUNS);
@@ -98,7 +99,7 @@ impl Boundaries {
     }
 }
 
-/// The greatest that `a` and `b` share.
+/// The greatest common divisor.
 fn divisor(a: u32, b: u32) -> u32 {
     a.checked_rem(b).map_or(a, |rest| divisor(b, rest))
 }
